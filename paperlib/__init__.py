@@ -1,0 +1,1 @@
+"""Polynomial updates for the unscented Kalman filter."""

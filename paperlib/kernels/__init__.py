@@ -1,0 +1,1 @@
+"""The compiled inner loops. Private: they trust their arguments."""
