@@ -1,0 +1,215 @@
+"""A Taylor integrator for the three-body problem that carries eight points at a time.
+
+Each point has a lane of the vector registers and its own step size, and hands the lane to the
+next point when it is done. All lanes run the same instructions and never mix, so a point's
+result does not depend on its company.
+"""
+
+import math
+import operator
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import extending, types
+from numba.core import cgutils
+from numba.core.typeconv import Conversion
+
+from paperlib._types import Array
+from paperlib.kernels.jit import kernel
+
+TOLERANCE = 1e-12
+COLLISION_RADIUS = 1e-5
+# By time t a point may have taken SPARE_STEPS + STEP_RATE |t| steps.
+SPARE_STEPS, STEP_RATE = 1_000, 10_000
+
+_ORDER = 16  # near the best for TOLERANCE, and its root is four square roots
+_WIDTH = 8
+
+# Fused multiply-adds, but no reordering: it could treat some lanes unlike others.
+_compiled = partial(kernel, fastmath={"contract"})
+
+# numba has no vector type, and vectorises a loop over lanes only by keeping the running sums in
+# memory. This block adds one: `Lanes` is _WIDTH numbers that behave as a single float.
+Lanes = Any
+Series = Any  # a pointer to Lanes; item k is the coefficient of t^k
+_VECTOR = ir.VectorType(ir.DoubleType(), _WIDTH)
+
+
+class _LanesType(types.Type):
+    """numba's name for _VECTOR. A plain number converts to it by filling every lane."""
+
+    def can_convert_from(self, context: Any, other: Any) -> Any:
+        return Conversion.safe if isinstance(other, types.Number) else None
+
+
+_LANES = _LanesType("Lanes")
+extending.register_model(_LanesType)(partial(extending.models.PrimitiveModel, be_type=_VECTOR))
+
+
+@extending.lower_cast(types.Number, _LanesType)
+def _broadcast(context: Any, builder: Any, source: Any, target: Any, number: Any) -> Any:
+    number = context.cast(builder, number, source, types.float64)
+    vector = _VECTOR(ir.Undefined)
+    for lane in range(_WIDTH):
+        vector = builder.insert_element(vector, number, ir.IntType(32)(lane))
+    return vector
+
+
+def _define(function: Callable[..., Any], arity: int, instruction: str) -> None:
+    """Let `function` act lane by lane, as the named LLVM instruction or intrinsic."""
+
+    def result(*operands: Any) -> Any:
+        return _LANES(*[_LANES] * arity) if _LANES in operands else None
+
+    def emit(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+        if arity == 2:
+            return getattr(builder, instruction)(*operands)
+        name, shape = f"llvm.{instruction}.v{_WIDTH}f64", ir.FunctionType(_VECTOR, [_VECTOR])
+        return builder.call(cgutils.get_or_insert_function(builder.module, shape, name), operands)
+
+    typer = (lambda a, b: result(a, b)) if arity == 2 else (lambda a: result(a))
+    extending.type_callable(function)(lambda context: typer)
+    extending.lower_builtin(function, *[_LanesType] * arity)(emit)
+
+
+_define(operator.add, 2, "fadd")
+_define(operator.iadd, 2, "fadd")
+_define(operator.sub, 2, "fsub")
+_define(operator.mul, 2, "fmul")
+_define(operator.truediv, 2, "fdiv")
+_define(math.sqrt, 1, "sqrt")
+_define(abs, 1, "fabs")
+
+
+@extending.intrinsic
+def _series(typing: Any) -> Any:
+    """Room for one series, not initialised, on the caller's stack."""
+    return types.CPointer(_LANES)(), lambda context, builder, signature, operands: (
+        cgutils.alloca_once(builder, _VECTOR, size=_ORDER + 1)
+    )
+
+
+@extending.intrinsic
+def _floats(typing: Any, series: Any) -> Any:
+    """The constant term of a series as floats, indexed by lane."""
+    return types.CPointer(types.float64)(series), lambda context, builder, signature, operands: (
+        builder.bitcast(operands[0], ir.DoubleType().as_pointer())
+    )
+
+
+_RECIPROCAL = 1 / np.arange(1, _ORDER + 1)
+
+
+@_compiled
+def _expand(state: tuple[Series, ...], s1: Series, s2: Series, mu: float) -> None:
+    """Fill in the Taylor series of the state from its constant terms.
+
+    s1 and s2 receive the squared distances to the primaries. Each pulls with g = mass s^(-3/2),
+    and s g' = -3/2 s' g gives k s[0] g[k] = sum over j < k of (j - 3k)/2 s[k - j] g[j].
+    """
+    x, y, z, vx, vy, vz = state
+    g1, g2, g = _series(), _series(), _series()
+    x1, x2 = x[0] + mu, x[0] - (1 - mu)  # offsets from the primaries: only these terms differ
+    off_axis = y[0] * y[0] + z[0] * z[0]
+    s1[0], s2[0] = x1 * x1 + off_axis, x2 * x2 + off_axis
+    over1, over2 = 1 / s1[0], 1 / s2[0]
+    g1[0], g2[0] = (1 - mu) * over1 * math.sqrt(over1), mu * over2 * math.sqrt(over2)
+    zero = 0 * off_axis
+
+    for k in range(_ORDER):
+        if k:
+            half = y[0] * y[k] + z[0] * z[k]  # a square holds each cross term twice
+            for j in range(1, (k + 1) // 2):
+                half += x[j] * x[k - j] + y[j] * y[k - j] + z[j] * z[k - j]
+            if k % 2 == 0:
+                j = k // 2
+                half += 0.5 * (x[j] * x[j] + y[j] * y[j] + z[j] * z[j])
+            s1[k], s2[k] = 2 * (half + x1 * x[k]), 2 * (half + x2 * x[k])
+
+            sum1 = sum2 = zero
+            weight = zero - 1.5 * k
+            for j in range(k):
+                sum1 += weight * s1[k - j] * g1[j]
+                sum2 += weight * s2[k - j] * g2[j]
+                weight += 0.5
+            g1[k], g2[k] = sum1 * (over1 * _RECIPROCAL[k - 1]), sum2 * (over2 * _RECIPROCAL[k - 1])
+        g[k] = g1[k] + g2[k]
+
+        pull_x = pull_y = pull_z = zero
+        for j in range(k):
+            pull_x += g[j] * x[k - j]
+            pull_y += g[j] * y[k - j]
+            pull_z += g[j] * z[k - j]
+        pull_x += g1[k] * x1 + g2[k] * x2
+        pull_y += g[k] * y[0]
+        pull_z += g[k] * z[0]
+
+        over = _RECIPROCAL[k]  # integration takes t^k to t^(k + 1) / (k + 1)
+        x[k + 1], y[k + 1], z[k + 1] = vx[k] * over, vy[k] * over, vz[k] * over
+        vx[k + 1] = (x[k] + 2 * vy[k] - pull_x) * over
+        vy[k + 1] = (y[k] - 2 * vx[k] - pull_y) * over
+        vz[k + 1] = (zero - pull_z) * over
+
+
+@_compiled
+def _step_size(state: tuple[Series, ...]) -> Lanes:
+    """The step at which the last terms add up to TOLERANCE (1 + |state|), in the 1-norm."""
+    size, last = abs(state[0][0]), abs(state[0][_ORDER])
+    for i in range(1, 6):
+        size += abs(state[i][0])
+        last += abs(state[i][_ORDER])
+    return math.sqrt(math.sqrt(math.sqrt(math.sqrt(TOLERANCE * (1 + size) / last))))
+
+
+@_compiled
+def _advance(state: tuple[Series, ...], step: Lanes) -> None:
+    """Replace each constant term by the sum of its series."""
+    for series in state:
+        total = series[_ORDER]
+        for k in range(_ORDER - 1, -1, -1):
+            total = total * step + series[k]
+        series[0] = total
+
+
+@_compiled
+def propagate(points: Array, dt: float, mu: float) -> None:
+    """Move each row of `points`, (count, 6), through dt in place. A row that fails becomes NaN."""
+    state = (_series(), _series(), _series(), _series(), _series(), _series())
+    s1, s2, step = _series(), _series(), _series()
+    row = np.full(_WIDTH, -1)  # the point in each lane, or -1
+    left, taken = np.zeros(_WIDTH), np.zeros(_WIDTH)  # its time to go, and its steps so far
+    for series in state:
+        series[0] = math.nan
+    started = finished = 0
+
+    while finished < len(points):
+        for lane in range(_WIDTH):
+            if row[lane] < 0 and started < len(points):
+                row[lane], left[lane], taken[lane] = started, abs(dt), 0
+                for i in range(6):
+                    _floats(state[i])[lane] = points[started, i]
+                started += 1
+
+        _expand(state, s1, s2, mu)
+        step[0] = _step_size(state)
+        for lane in range(_WIDTH):
+            h = _floats(step)[lane]
+            clear = min(_floats(s1)[lane], _floats(s2)[lane]) > COLLISION_RADIUS**2
+            if h > 0 and clear and taken[lane] < SPARE_STEPS + STEP_RATE * (abs(dt) - left[lane]):
+                h = min(h, left[lane])
+                left[lane] -= h
+                taken[lane] += 1
+            else:  # a step of NaN spoils all six components
+                h, left[lane] = math.nan, 0
+            _floats(step)[lane] = math.copysign(h, dt)
+        _advance(state, step[0])
+
+        for lane in range(_WIDTH):
+            if row[lane] >= 0 and left[lane] == 0:
+                for i in range(6):
+                    points[row[lane], i] = _floats(state[i])[lane]
+                row[lane] = -1
+                finished += 1
