@@ -1,0 +1,93 @@
+"""The two files of a chapter: comparing them by content, and writing a byte-stable .ipynb."""
+
+from itertools import zip_longest
+from pathlib import Path
+from typing import Any
+
+import jupytext
+import nbformat
+from nbformat import NotebookNode
+
+from common import Problem, digest
+
+KERNEL = {"display_name": "Python 3 (ipykernel)", "language": "python", "name": "python3"}
+
+
+def read(path: Path) -> NotebookNode:
+    try:
+        text = path.read_text("utf-8-sig")
+        if path.suffix == ".py":
+            return jupytext.reads(text, "py:percent")
+        return nbformat.reads(text, as_version=4)
+    except (OSError, ValueError) as error:
+        raise Problem(f"cannot read {path}: {error}") from None
+
+
+def content(notebook: NotebookNode) -> list[Any]:
+    """What the two files of a pair must share."""
+    return [(c.cell_type, c.source.strip(), c.metadata.get("tags", [])) for c in notebook.cells]
+
+
+def code(notebook: NotebookNode) -> list[NotebookNode]:
+    return [cell for cell in notebook.cells if cell.cell_type == "code"]
+
+
+def faults(source: Path) -> list[str]:
+    """Why the pair is not in sync and fully executed; empty if it is."""
+    twin, cure = source.with_suffix(".ipynb"), f"run `make chapter NAME={source.stem}`"
+    if not twin.exists():
+        return [f"{twin} is missing: {cure}"]
+    stored = read(twin)
+    for number, (a, b) in enumerate(zip_longest(content(read(source)), content(stored)), 1):
+        if a != b:
+            return [f"{source} and {twin} differ at cell {number}: {cure}"]
+    if any(cell.execution_count is None and cell.source.strip() for cell in code(stored)):
+        return [f"{twin} has a cell that was not executed: {cure}"]
+    return []
+
+
+def protect_edits(source: Path) -> None:
+    """Refuse to go on if writing the .ipynb would lose an edit that the .py does not have."""
+    twin = source.with_suffix(".ipynb")
+    if not twin.exists():
+        return
+    stored = read(twin)
+    as_built = stored.metadata.get("paperlib", {}).get("cells") == digest(content(stored))
+    if not as_built and content(stored) != content(read(source)):
+        raise Problem(
+            f"{twin} has edits that {source} lacks. To keep them and overwrite the .py, run "
+            f"`.venv/bin/jupytext --to py:percent {twin}`; to drop them, delete the .ipynb"
+        )
+
+
+def dumps(source: NotebookNode, executed: NotebookNode) -> str:
+    """The cells of `source` with the outputs of `executed`, and nothing that varies by run."""
+    cells, ran = [], iter(code(executed))
+    seen: list[str] = []
+    for cell in source.cells:
+        seen.append(digest(cell.source)[:8])
+        tags = cell.metadata.get("tags")
+        new = {
+            "cell_type": cell.cell_type,
+            "id": f"{seen[-1]}-{seen.count(seen[-1])}",
+            "metadata": {"tags": tags} if tags else {},
+            "source": cell.source,
+        }
+        if cell.cell_type == "code":
+            twin = next(ran)
+            new |= {"execution_count": twin.execution_count, "outputs": _joined(twin.outputs)}
+        cells.append(new)
+    metadata = {"kernelspec": KERNEL, "paperlib": {"cells": digest(content(source))}}
+    whole = {"cells": cells, "metadata": metadata, "nbformat": 4, "nbformat_minor": 5}
+    return nbformat.writes(nbformat.from_dict(whole)) + "\n"
+
+
+def _joined(outputs: list[NotebookNode]) -> list[dict[str, Any]]:
+    """Printed text arrives in pieces that depend on timing."""
+    joined: list[dict[str, Any]] = []
+    for output in outputs:
+        if joined and output.output_type == "stream" and joined[-1].get("name") == output.name:
+            joined[-1]["text"] += output.text
+        else:
+            joined.append(dict(output))
+    return joined
