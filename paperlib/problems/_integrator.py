@@ -30,6 +30,7 @@ _WIDTH = 8
 
 # Fused multiply-adds, but no reordering: it could treat some lanes unlike others.
 _compiled = partial(kernel, fastmath={"contract"})
+_intrinsic: Any = extending.intrinsic  # callers omit the first argument, which mypy cannot know
 
 # numba has no vector type, and vectorises a loop over lanes only by keeping the running sums in
 # memory. This block adds one: `Lanes` is _WIDTH numbers that behave as a single float.
@@ -78,25 +79,30 @@ def _define(function: Callable[..., Any], arity: int, instruction: str) -> None:
 _define(operator.add, 2, "fadd")
 _define(operator.iadd, 2, "fadd")
 _define(operator.sub, 2, "fsub")
+_define(operator.isub, 2, "fsub")
 _define(operator.mul, 2, "fmul")
 _define(operator.truediv, 2, "fdiv")
 _define(math.sqrt, 1, "sqrt")
 _define(abs, 1, "fabs")
 
 
-@extending.intrinsic
+@_intrinsic
 def _series(typing: Any) -> Any:
     """Room for one series, not initialised, on the caller's stack."""
-    return types.CPointer(_LANES)(), lambda context, builder, signature, operands: (
-        cgutils.alloca_once(builder, _VECTOR, size=_ORDER + 1)
+    return types.CPointer(
+        _LANES
+    )(), lambda context, builder, signature, operands: cgutils.alloca_once(
+        builder, _VECTOR, size=_ORDER + 1
     )
 
 
-@extending.intrinsic
+@_intrinsic
 def _floats(typing: Any, series: Any) -> Any:
     """The constant term of a series as floats, indexed by lane."""
-    return types.CPointer(types.float64)(series), lambda context, builder, signature, operands: (
-        builder.bitcast(operands[0], ir.DoubleType().as_pointer())
+    return types.CPointer(types.float64)(
+        series
+    ), lambda context, builder, signature, operands: builder.bitcast(
+        operands[0], ir.DoubleType().as_pointer()
     )
 
 
@@ -120,6 +126,7 @@ def _expand(state: tuple[Series, ...], s1: Series, s2: Series, mu: float) -> Non
     zero = 0 * off_axis
 
     for k in range(_ORDER):
+        pull_x = pull_y = pull_z = sum1 = sum2 = zero
         if k:
             half = y[0] * y[k] + z[0] * z[k]  # a square holds each cross term twice
             for j in range(1, (k + 1) // 2):
@@ -129,20 +136,16 @@ def _expand(state: tuple[Series, ...], s1: Series, s2: Series, mu: float) -> Non
                 half += 0.5 * (x[j] * x[j] + y[j] * y[j] + z[j] * z[j])
             s1[k], s2[k] = 2 * (half + x1 * x[k]), 2 * (half + x2 * x[k])
 
-            sum1 = sum2 = zero
-            weight = zero - 1.5 * k
-            for j in range(k):
+            weight = zero - k
+            for j in range(k - 1, -1, -1):  # s[k], the newest, is needed last
+                weight -= 0.5
                 sum1 += weight * s1[k - j] * g1[j]
                 sum2 += weight * s2[k - j] * g2[j]
-                weight += 0.5
+                pull_x += g[j] * x[k - j]
+                pull_y += g[j] * y[k - j]
+                pull_z += g[j] * z[k - j]
             g1[k], g2[k] = sum1 * (over1 * _RECIPROCAL[k - 1]), sum2 * (over2 * _RECIPROCAL[k - 1])
         g[k] = g1[k] + g2[k]
-
-        pull_x = pull_y = pull_z = zero
-        for j in range(k):
-            pull_x += g[j] * x[k - j]
-            pull_y += g[j] * y[k - j]
-            pull_z += g[j] * z[k - j]
         pull_x += g1[k] * x1 + g2[k] * x2
         pull_y += g[k] * y[0]
         pull_z += g[k] * z[0]

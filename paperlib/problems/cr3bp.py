@@ -50,8 +50,9 @@ def flow(x: ArrayLike, dt: float, mu: float = MU) -> Array:
     - comes within about 1e-5 LU (4 km) of a primary's centre, where rounding takes over, or
     - needs over 1,000 steps plus 10,000 per TU, as in a tight orbit deep inside a primary.
 
-    The primaries are point masses, so passing below a surface is no failure. A sigma point is
-    a node of a quadrature, not a spacecraft, and those of a wide cloud do pass through the Moon.
+    The primaries are point masses, so passing below a surface is no failure: the halo orbit comes
+    within ten lunar radii (0.046 LU) of the Moon's centre, and the outer sigma points of a wide
+    cloud may go through it. Such a pass costs digits: the error is about 1e-9 at 2e-5 LU.
     """
     points = _states("x", x)
     dt = _number("dt", dt, -_LONGEST, _LONGEST, "in TU")
