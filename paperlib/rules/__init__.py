@@ -4,6 +4,7 @@
 |---|---|---|
 | `unscented`, `cubature` | 3 | 2n + 1, 2n |
 | `cut` of order 4, 6, 8 | 5, 7, 9 | more than 2^n |
+| `thin_cut` of order 4, 6 | 5, 7 | at most 5n² at order 4 |
 | `gauss_hermite` of order m | 2m - 1 | m^n |
 
 Where a rule has a centre point it comes first. Rules are built once and shared, so their arrays
@@ -11,8 +12,8 @@ are read-only. One with more than `MAX_POINTS` points is refused before anything
 """
 
 from paperlib.rules._classic import cubature, gauss_hermite, unscented
-from paperlib.rules._cut import cut
+from paperlib.rules._cut import cut, thin_cut
 from paperlib.rules._limits import MAX_POINTS
 from paperlib.rules._rule import Rule
 
-__all__ = ["MAX_POINTS", "Rule", "cubature", "cut", "gauss_hermite", "unscented"]
+__all__ = ["MAX_POINTS", "Rule", "cubature", "cut", "gauss_hermite", "thin_cut", "unscented"]

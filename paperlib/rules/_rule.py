@@ -74,6 +74,10 @@ class Rule:
             previous, hermite = hermite, (along * hermite - k**0.5 * previous) / (k + 1) ** 0.5
         return _MAX_DEGREE
 
+    def __reduce__(self) -> tuple[type, tuple[Array, ...]]:
+        # NumPy unpickles arrays as writable, so copies go through the constructor.
+        return type(self), (self.points, self.weights, self.cov_weights)
+
     def __repr__(self) -> str:
         count, dim = self.points.shape
         return f"Rule(count={count}, dim={dim}, degree={self.degree})"
