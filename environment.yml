@@ -1,0 +1,23 @@
+# From the root of the checkout: conda env create -f environment.yml
+name: polynomial-ukf
+channels:
+  - conda-forge
+dependencies:
+  - python=3.11
+  - make
+  - pip
+  - pip:
+      - -c constraints.txt
+      - -e .[notebooks]
+      - ipykernel==7.4.0
+      - jupyterlab==4.7.0
+      - jupytext==1.19.8
+      - matplotlib==3.11.2
+      - nbval==0.11.0
+      - numba==0.68.1
+      - numpy==2.4.6
+      - papermill==2.7.0
+      - pyyaml==6.0.5
+      - scipy==1.17.1
+      - sympy==1.14.0
+      - tqdm==4.70.2

@@ -1,0 +1,125 @@
+"""Check that what is stored is what the chapters produce today. Changes no tracked file.
+
+Each notebook runs once, under strict nbval. The plotted data and the numbers from that same
+run are compared with those in figures/.
+"""
+
+import argparse
+import json
+import math
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import pairs
+import store
+from common import FIGURES, NOTEBOOKS, Problem, chapters, run, source_of
+from execute import staging
+
+RELATIVE = 1e-3  # for recorded numbers and the limits of axes
+ABSOLUTE = 1e-10  # a recorded number below this is rounding error
+PLACES = 10  # for plotted values, in ten-thousandths of their axis: under a pixel
+
+NBVAL = ["pytest", "--nbval", "--nbval-current-env", "-qx", "-Wdefault", "-pno:cacheprovider"]
+
+
+def stored_faults() -> Iterator[str]:
+    """What can be seen without running anything."""
+    for name in chapters():
+        source = source_of(name)
+        yield from pairs.faults(source)
+        for cell in pairs.code(pairs.read(source)):
+            tags = cell.metadata.get("tags", [])
+            if "NBVAL_" in cell.source or any("nbval" in tag or "raises" in tag for tag in tags):
+                yield f"{source} exempts a cell from nbval: print only stable digits instead"
+    for path in NOTEBOOKS.glob("[0-9][0-9]_*.ipynb"):
+        if path.stem not in chapters():
+            yield f"{path} has no .py beside it"
+    made = {path for name in chapters() for fig in store.figures(name) for path in store.files(fig)}
+    found = set(FIGURES.rglob("fig[0-9][0-9]_*"))
+    yield from (f"{path} is missing: run `make figures`" for path in sorted(made - found))
+    yield from (f"no chapter makes {path}: delete it" for path in sorted(found - made))
+
+
+def run_faults(name: str) -> Iterator[str]:
+    with staging(name) as stage:
+        command = [sys.executable, "-m", *NBVAL, str(source_of(name).with_suffix(".ipynb"))]
+        nbval = subprocess.run(command, capture_output=True, text=True)
+        if nbval.returncode:
+            yield f"nbval does not reproduce the stored outputs\n{nbval.stdout}{nbval.stderr}"
+            return
+        recorded, drawn = store.staged(stage)
+        yield from differences(store.sections(name), recorded, "results", _same_number)
+        if drawn != store.figures(name):
+            yield f"it draws {drawn}, but {store.figures(name)} are stored"
+            return
+        for figure in drawn:
+            path = store.files(figure)[-1]
+            yield from plot_differences(_load(path), _load(stage / path), figure)
+
+
+def plot_differences(old: dict[str, Any], new: dict[str, Any], figure: str) -> Iterator[str]:
+    if old.get("format") != new["format"]:
+        yield f"{figure}: its plotted data has format {old.get('format')}, not {new['format']}"
+        return
+    for key in old | new:
+        same = _same_place
+        if key.endswith(" limits") and key in old:
+            same = _same_limit(old[key])
+        first = next(differences(old.get(key), new.get(key), f"{figure}: {key}", same), None)
+        if first:
+            yield first
+
+
+def differences(old: Any, new: Any, key: str, same: Callable[[Any, Any], bool]) -> Iterator[str]:
+    """Walk two JSON values side by side, judging the numbers by `same`."""
+    if isinstance(old, dict) and isinstance(new, dict):
+        yield from (f"{key}.{name} is new or gone" for name in sorted(old.keys() ^ new.keys()))
+        for name in sorted(old.keys() & new.keys()):
+            yield from differences(old[name], new[name], f"{key}.{name}", same)
+    elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
+        for index, (a, b) in enumerate(zip(old, new, strict=True)):
+            yield from differences(a, b, f"{key}.{index}", same)
+    elif old != new and not ({type(old), type(new)} <= {int, float} and same(old, new)):
+        yield f"{key} is stored as {old!r:.70} but is now {new!r:.70}"
+
+
+def _same_number(old: float, new: float) -> bool:
+    counts = isinstance(old, int) and isinstance(new, int)
+    return not counts and math.isclose(old, new, rel_tol=RELATIVE, abs_tol=ABSOLUTE)
+
+
+def _same_place(old: float, new: float) -> bool:
+    return abs(old - new) <= PLACES
+
+
+def _same_limit(limits: list[float]) -> Callable[[Any, Any], bool]:
+    """A limit near zero is judged against the shortest axis, not against itself."""
+    span = min(abs(high - low) for low, high in zip(limits[::2], limits[1::2], strict=True))
+    return lambda old, new: math.isclose(old, new, rel_tol=RELATIVE, abs_tol=1e-6 * span)
+
+
+def _load(path: Path) -> Any:
+    return json.loads(path.read_text("utf-8"))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", help="the chapters to run")
+    names = parser.parse_args().names
+    if faults := list(stored_faults()):
+        raise Problem("\n".join(faults))
+    stale = []
+    for name in names:
+        faults = list(run_faults(name))
+        print(f"{name}: {'FAILED' if faults else 'current'}", *faults, sep="\n  ", flush=True)
+        stale += [name] if faults else []
+    if stale:
+        cures = ", ".join(f"`make chapter NAME={name}`" for name in stale)
+        raise Problem(f"stored results are out of date. If the change is meant, run {cures}")
+
+
+if __name__ == "__main__":
+    run(main)
