@@ -50,7 +50,7 @@ def thin_cut(dim: int, order: int = 4) -> Rule:
     A monomial of degree `order` + 1 or less involves no more coordinates than that, and on those
     the array shows every pattern of signs as evenly as the whole cube. Radii, positive weights and
     degree therefore carry over. Moments of higher degree differ: some that vanish by symmetry in
-    `cut`, such as E[ξ₁ξ₂ξ₃ξ₄ξ₅ξ₆] at order 4, do not here.
+    `cut`, such as certain products of six coordinates at order 4, do not here.
 
     Order 4 reaches 32 dimensions (278 points in 11, 2,096 in 24) and order 6 reaches 15. Thinning
     saves points from dim = order + 2 on; below that, and so at order 8, this is `cut` itself.

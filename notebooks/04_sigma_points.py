@@ -1,0 +1,317 @@
+# %% [markdown]
+# # 4. From the UT to CUT
+#
+# A polynomial update of order $N$ needs the measurement's moments up to degree $2N$. A sigma-point
+# filter gets them from a *rule*: points $\xi_i$ and weights $w_i$ that stand in for a standard
+# normal vector $\xi$ of $n$ coordinates. With $P = LL^\top$,
+#
+# $$\mathrm{E}[g(x)] \approx \sum_i w_i\, g(\hat x + L\xi_i). \tag{4.1}$$
+#
+# A rule has *degree* $d$ if (4.1) is exact for every polynomial $g$ of degree $d$ or less. The
+# unscented transformation (UT) has degree 3, short of the 4 that a quadratic update needs even
+# when the sensor is linear. This chapter finds what the UT misses, derives the conjugate unscented
+# transformation (CUT) of Adurthi, Singla and Singh that supplies it, and counts the cost.
+
+# %%
+import numpy as np
+import sympy as sp
+
+from paperlib import report, rules
+from paperlib.plots import rules as plots
+
+# %% tags=["parameters"]
+seed = 0  # for the random directions of the accuracy test
+directions = 40  # how many directions that test averages over
+
+# %% [markdown]
+# ## The picture
+#
+# The UT keeps to the *principal* axes. CUT adds points on *conjugate* axes, the diagonals along
+# which several coordinates have the same size. CUT4, CUT6 and CUT8 are named after the highest
+# even degree that they match. This is our version of the paper's Figure 1.
+
+
+# %%
+def rules_in(dim):
+    return {"UT": rules.unscented(dim)} | {f"CUT{c}": rules.cut(dim, c) for c in (4, 6, 8)}
+
+
+report.figure(plots.points(rules_in(2), rules_in(3)), "fig01_cut_points")
+
+# %% [markdown]
+# ## What the UT gets wrong
+#
+# Write $x, y, z$ for three coordinates of $\xi$. They are independent, so a mixed moment is a
+# product of $\mathrm{E}[x^p] = 1, 3, 15, 105$ for $p = 2, 4, 6, 8$. A moment with any odd power is
+# zero, and every rule in the picture gets those right by symmetry. Here are some even ones in six
+# dimensions, the size of an orbital state, with the wrong ones in bold.
+
+
+# %%
+def moment(rule, powers):
+    return rule.weights @ np.prod(rule.points[:, : len(powers)] ** np.array(powers), axis=1)
+
+
+def exact(powers):
+    return int(sp.prod(sp.factorial2(p - 1) for p in powers))
+
+
+# %%
+shown = [(2,), (4,), (2, 2), (6,), (4, 2), (2, 2, 2), (8,), (6, 2), (4, 4)]
+names = ["$" + "".join(f"{v}^{p}" for v, p in zip("xyz", ps, strict=False)) + "$" for ps in shown]
+rows = [["exact", *(str(exact(powers)) for powers in shown)]]
+for name, rule in rules_in(6).items():
+    pairs = [(moment(rule, powers), exact(powers)) for powers in shown]
+    rows.append([name, *(f"{m:.3g}" if np.isclose(m, e) else f"**{m:.3g}**" for m, e in pairs)])
+report.table(["mean of", *names], rows)
+
+# %% [markdown]
+# The UT fails twice at degree 4. Its $\mathrm{E}[x^4]$ is $\alpha^2(n + \kappa)$, which can be
+# tuned to 3, though beyond three dimensions only with a negative centre weight. Its
+# $\mathrm{E}[x^2y^2]$ is zero under any tuning, because no point has two coordinates that are not
+# zero. To the UT, the product of two independent errors has no variance at all.
+
+# %%
+for alpha, kappa in [(1, 0), (1, -3), (1e-3, 0)]:
+    ut = rules.unscented(6, alpha=alpha, kappa=kappa)
+    print(
+        f"alpha = {alpha:<5} kappa = {kappa:<2}  centre weight {ut.weights[0]:<7.3g}",
+        f"E[x⁴] = {moment(ut, (4,)):<6.3g} E[x²y²] = {moment(ut, (2, 2)):g}",
+    )
+
+# %% [markdown]
+# ## CUT4 by hand
+#
+# CUT is built from *families*. Family $k$ holds every point with $k$ coordinates equal to
+# $\pm r_k$ and the rest zero, all of one weight, and we write $W_k$ for their total weight. So
+# $k = 1$ gives the $2n$ points on the principal axes, and $k = n$ the $2^n$ corners of a cube.
+#
+# Take an even monomial of degree $d$ in $j$ distinct coordinates. It equals $r_k^d$ at the points
+# where none of those $j$ is zero, and vanishes at the others. Counting them gives every moment
+# equation of this chapter:
+#
+# $$\sum_k W_k\, r_k^d\, \frac{\binom{k}{j}}{\binom{n}{j}} = \text{the Gaussian moment}. \tag{4.2}$$
+#
+# CUT4 uses the axes and the corners. Up to degree 4 there are three equations, for $x^2y^2$, $x^4$
+# and $x^2$, and a centre point can take any weight that is left over:
+#
+# $$W_n r_n^4 = 1, \qquad \frac{W_1}{n} r_1^4 + W_n r_n^4 = 3, \qquad
+# \frac{W_1}{n} r_1^2 + W_n r_n^2 = 1. \tag{4.3}$$
+#
+# The first two give $W_n = 1/r_n^4$ and $W_1 = 2n/r_1^4$, which turn the third into
+# $2/r_1^2 + 1/r_n^2 = 1$. One choice remains. Spend it on emptying the centre, $W_1 + W_n = 1$:
+#
+# $$r_1^2 = \frac{n+2}{2}, \quad r_n^2 = \frac{n+2}{n-2}, \quad
+# W_1 = \frac{8n}{(n+2)^2}, \quad W_n = \frac{(n-2)^2}{(n+2)^2}. \tag{4.4}$$
+
+# %%
+n = sp.Symbol("n", positive=True)
+s1, sn = (n + 2) / 2, (n + 2) / (n - 2)  # the squared radii
+W1, Wn = 8 * n / (n + 2) ** 2, (n - 2) ** 2 / (n + 2) ** 2
+sides = [Wn * sn**2, W1 / n * s1**2 + Wn * sn**2, W1 / n * s1 + Wn * sn, W1 + Wn]
+assert [sp.simplify(side) for side in sides] == [1, 3, 1, 1]
+
+# %% [markdown]
+# In two dimensions (4.4) sends the corners to infinity, so there the centre stays and the spare
+# choice matches $\mathrm{E}[x^6]$. From three on, (4.4) is the library's rule, as we can see by
+# reading its families back from its points.
+
+
+# %%
+def radii(rule):
+    """The radius of each family of a CUT4 or CUT6 rule, by its number of active coordinates."""
+    active = np.count_nonzero(rule.points, axis=1)
+    return {int(k): rule.points[active == k].max() for k in np.unique(active) if k}
+
+
+cut4 = {dim: radii(rules.cut(dim, 4)) for dim in range(3, 13)}
+for dim, r in cut4.items():
+    assert np.allclose([r[1] ** 2, r[dim] ** 2], [float(s.subs(n, dim)) for s in (s1, sn)])
+
+# %%
+rows = [["axes, $r_1$", *(f"{r[1]:.3f}" for r in cut4.values())]]
+rows += [["corners, $r_n$", *(f"{r[dim]:.3f}" for dim, r in cut4.items())]]
+report.table(["$n$", *map(str, cut4)], rows)
+
+# %% [markdown]
+# Cherian and Servadio say that a CUT rule's radii and weights, once found, serve in any dimension.
+# The Gaussian moments on the right of (4.2) are indeed free of $n$, but the counts on the left are
+# not, and each dimension needs its own solution.
+#
+# ## CUT6
+#
+# Degree 6 brings three more equations, for $x^6$, $x^4y^2$ and $x^2y^2z^2$, so we add a third
+# family, on $k$ axes at once. That makes six equations in six unknowns. They come apart in the
+# variables $A = Wr^6$ and $t = 1/r^2$: the three of degree 6 are linear in the $A$, the two of
+# degree 4 are then linear in the $t$, and the one of degree 2 leaves a single quadratic.
+
+# %%
+A, t = sp.symbols("A:3"), sp.symbols("t:3")
+
+
+def equation(dim, k, powers):
+    """Equation (4.2) for the axes, the corners and family k, as left side minus right."""
+    j, d = len(powers), sum(powers)
+    shares = [sp.binomial(active, j) / sp.binomial(dim, j) for active in (1, dim, k)]
+    return sum(A[i] * t[i] ** (3 - d // 2) * shares[i] for i in range(3)) - exact(powers)
+
+
+# %%
+def cut6(dim, k):
+    """The radii and the centre weight of each solution whose three families are positive."""
+    sixth = sp.solve([equation(dim, k, p) for p in [(6,), (4, 2), (2, 2, 2)]], A)
+    lower = [equation(dim, k, p).subs(sixth) for p in [(4,), (2, 2), (2,)]]
+    for root in sp.solve(lower, t):
+        if all(value.is_positive for value in [*root, *sixth.values()]):
+            centre = 1 - sum(sixth[A[i]] * root[i] ** 3 for i in range(3))
+            yield [float(value) ** -0.5 for value in root], float(centre)
+
+
+# %% [markdown]
+# Nothing in the equations keeps the centre's weight positive, and it matters: with a negative
+# weight, a computed covariance can have a negative eigenvalue. The table gives the centre weight
+# for each choice of $k$. Where both roots of the quadratic serve, we take the one whose axis points
+# lie nearer the centre; a dash means that neither does.
+
+# %%
+dims = range(6, 13)
+solved = {(dim, k): min(cut6(dim, k), default=None) for dim in dims for k in (2, 3, 4)}
+rows = [
+    [f"$k = {k}$", *(f"{s[1]:.4f}" if (s := solved[dim, k]) else "–" for dim in dims)]
+    for k in (2, 3, 4)
+]
+report.table(["centre weight for $n$ =", *map(str, dims)], rows)
+
+# %% [markdown]
+# ## The rule that the paper needs
+#
+# The published CUT6 takes $k = 2$ up to six dimensions and $k = 3$ up to nine, and ends there; the
+# table shows why. Yet the paper's CACUKF-6 on the three-body problem works in eleven: six states,
+# three process noises and two measurement noises. The paper does not say which rule it used.
+#
+# Carried on to eleven dimensions, the published pattern has
+# 3,391<!--=rules.published_pattern.points--> points and a centre weight of
+# -0.069<!--=rules.published_pattern.centre_weight-->. Moving to $k = 4$ brings that weight up to
+# 0.031<!--=rules.eleven.centre_weight-->, at the price of 7,351<!--=rules.eleven.points--> points.
+# That is `rules.cut(11, 6)`, the rule of our three-body chapter. In every dimension the library
+# takes the smallest $k$ with a positive centre:
+
+# %%
+for dim in dims:
+    k = min(k for k in (2, 3, 4) if solved[dim, k] and solved[dim, k][1] > 0)
+    rule, (by_hand, centre) = rules.cut(dim, 6), solved[dim, k]
+    assert np.allclose([rule.weights[0], *map(radii(rule).get, (1, dim, k))], [centre, *by_hand])
+rules.cut(11, 6)
+
+# %%
+for name, k in {"published_pattern": 3, "eleven": 4}.items():
+    size = 1 + 2 * 11 + 2**11 + 2**k * int(sp.binomial(11, k))
+    report.record("rules", **{name: {"points": size, "centre_weight": solved[11, k][1]}})
+
+# %% [markdown]
+# ## CUT8
+#
+# Degree 8 brings five more equations and one new obstacle. By (4.2), any family gives $x^6y^2$ and
+# $x^4y^4$ the same mean, where the Gaussian has 15 and 9; see the last two columns of the first
+# table. Only points with coordinates of different sizes can tell them apart. CUT8 therefore adds
+# the *stretched* corners $(\pm hr, \pm r, \dots, \pm r)$, with the long coordinate in each place
+# in turn. They are the points of Figure 1 that lie on no axis.
+#
+# The library solves the eleven equations by Newton's method. Up to six dimensions it fixes the
+# spare parameters as the published rules do and so arrives at those rules; seven and eight are
+# our extension. We check every monomial up to degree 9 in four dimensions, odd ones included.
+
+# %%
+rule = rules.cut(4, 8)
+every = [powers for powers in np.ndindex(10, 10, 10, 10) if sum(powers) <= 9]
+truth = [0 if any(p % 2 for p in powers) else exact(powers) for powers in every]
+worst = np.abs([moment(rule, powers) for powers in every] - np.array(truth)).max()
+print(f"{len(every)} moments from {len(rule.weights)} points, all within 1e-12: {worst < 1e-12}")
+
+# %% [markdown]
+# ## Thinning the corners
+#
+# The paper describes the size of CUT as polynomial in $n$. Yet every CUT rule holds all $2^n$
+# corners, so its size is exponential. Most of those corners can go. A monomial of degree 5
+# involves at most five coordinates, so it cannot tell the whole cube from a subset in which any
+# five coordinates show each pattern of signs equally often. Such a subset is an *orthogonal array*
+# of strength 5, and error-correcting codes provide ones whose size grows like $n^2$.
+#
+# The simplest case is $n = 6$: keep the corners whose signs multiply to $+1$. Any five signs are
+# still free, and half of the points have gone. Nothing changes below degree 6.
+
+# %%
+full, thin = rules.cut(6, 4), rules.thin_cut(6, 4)
+kept = full.points[full.points.prod(axis=1) >= 0]  # the axes, and half of the corners
+assert set(map(tuple, kept)) == set(map(tuple, thin.points))
+for rule in (full, thin):
+    print(f"{rule}: mean product of all six coordinates {abs(moment(rule, [1] * 6)):.2f}")
+
+# %% [markdown]
+# ## Cost and accuracy
+#
+# For a test that is not a polynomial, take $g(\xi) = \cos(u^\top \xi)$ with $u$ a unit vector. Its
+# mean is $e^{-1/2}$ in every dimension, and we report the RMS error over random directions $u$.
+# Two yardsticks go beside the rules. The Gauss-Hermite grid with three points on each axis has
+# CUT4's degree. Monte Carlo, given as many samples $M$ as CUT6 has points, has an RMS error of
+# exactly $(1 - e^{-1})/\sqrt{2M}$.
+
+
+# %%
+def rms_error(rule):
+    u = np.random.default_rng(seed).standard_normal((directions, rule.points.shape[1]))
+    means = [rule.weights @ np.cos(rule.points @ (v / np.linalg.norm(v))) for v in u]
+    return np.sqrt(np.mean((np.array(means) - np.exp(-0.5)) ** 2))
+
+
+# %%
+built = {
+    "UT": {dim: rules.unscented(dim) for dim in range(1, 33)},
+    "CUT4": {dim: rules.cut(dim, 4) for dim in range(1, 17)},
+    "thin CUT4": {dim: rules.thin_cut(dim, 4) for dim in range(1, 33)},
+    "CUT6": {dim: rules.cut(dim, 6) for dim in range(1, 13)},
+    "CUT8": {dim: rules.cut(dim, 8) for dim in range(1, 9)},
+    "Gauss-Hermite": {dim: rules.gauss_hermite(dim, 3) for dim in range(1, 12)},
+}
+
+# %%
+counts = {name: {dim: len(r.weights) for dim, r in each.items()} for name, each in built.items()}
+errors = {name: {dim: rms_error(r) for dim, r in each.items()} for name, each in built.items()}
+errors["Monte Carlo"] = {d: (1 - np.exp(-1)) / np.sqrt(2 * m) for d, m in counts["CUT6"].items()}
+report.figure(plots.cost_and_error(counts, errors), "fig13_rule_accuracy")
+
+# %%
+counts["thin CUT6"] = {dim: len(rules.thin_cut(dim, 6).weights) for dim in range(1, 13)}
+sizes = (2, 6, 8, 11, 16, 24, 32)
+rows = [[name, *(f"{c[d]:,}" if d in c else "" for d in sizes)] for name, c in counts.items()]
+report.table(["points for $n$ =", *map(str, sizes)], rows)
+
+# %%
+cut6_radii = {dim: radii(rules.cut(dim, 6)) for dim in range(3, 13)}
+by_name = {
+    name: {dim: {"axes": r[1], "corners": r[dim]} for dim, r in each.items()}
+    for name, each in {"CUT4": cut4, "CUT6": cut6_radii}.items()
+}
+report.record("rules", radii=by_name)
+for key, curves in {"points": counts, "error": errors}.items():
+    report.record("rules", **{key: {name.replace(" ", "_"): c for name, c in curves.items()}})
+
+# %% [markdown]
+# ## Reading
+#
+# - Each step from the UT to CUT4, CUT6 and CUT8 gains about a factor of ten on this smooth
+#   function. In six dimensions the error falls from 0.033<!--=rules.error.UT.6--> to
+#   0.0025<!--=rules.error.CUT4.6-->, 0.00018<!--=rules.error.CUT6.6--> and
+#   0.0000075<!--=rules.error.CUT8.6-->. Monte Carlo, on CUT6's budget, is left at
+#   0.038<!--=rules.error.Monte_Carlo.6-->.
+# - CUT4 is far cheaper than the Gauss-Hermite grid of the same degree, though somewhat less
+#   accurate: in eleven dimensions it has 2,070<!--=rules.points.CUT4.11--> points against
+#   177,147<!--=rules.points.Gauss-Hermite.11-->. Both climb in straight lines on the logarithmic
+#   scale, so both are exponential.
+# - Thinning leaves 278<!--=rules.points.thin_CUT4.11--> of those points and nearly the same error,
+#   0.0015<!--=rules.error.thin_CUT4.11--> against 0.0013<!--=rules.error.CUT4.11-->. It saves less
+#   at order 6, where most of the points in eleven dimensions are not corners.
+#
+# With a linear sensor, then, CUT4 gives a quadratic update exact moments and CUT6 a cubic one.
+# A nonlinear sensor raises the degree of what is averaged, and no rule is exact any more. The next
+# chapter puts rule and update together into the filters.
