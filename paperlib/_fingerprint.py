@@ -13,6 +13,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.quiver import Quiver
+from matplotlib.transforms import ScaledTranslation
 from numpy.typing import NDArray
 
 FORMAT = 1
@@ -79,9 +81,14 @@ def _in_plane(artist: Any) -> list[tuple[Any, Any]]:
         return [(artist.get_coordinates(), transform)]
     if hasattr(artist, "get_path"):
         return [(artist.get_path().vertices, transform)]
-    if artist.get_offset_transform().contains_branch(artist.axes.transData):
-        return [(artist.get_offsets(), artist.get_offset_transform())]
-    return [(path.vertices, transform) for path in artist.get_paths()]
+    shapes = [(path.vertices, transform) for path in artist.get_paths()]
+    if not artist.get_offset_transform().contains_branch(artist.axes.transData):
+        return shapes
+    places = [(artist.get_offsets(), artist.get_offset_transform())]
+    if isinstance(artist, Quiver):  # an arrow's shape is data; a marker's is not
+        middle = transform + ScaledTranslation(0.5, 0.5, artist.axes.transAxes)
+        return places + [(arrow, middle) for arrow, _ in shapes]
+    return places
 
 
 def _in_space(artist: Any) -> list[Any]:

@@ -10,6 +10,7 @@ import math
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -65,12 +66,8 @@ def plot_differences(old: dict[str, Any], new: dict[str, Any], figure: str) -> I
         yield f"{figure}: its plotted data has format {old.get('format')}, not {new['format']}"
         return
     for key in old | new:
-        same = _same_place
-        if key.endswith(" limits") and key in old:
-            same = _same_limit(old[key])
-        first = next(differences(old.get(key), new.get(key), f"{figure}: {key}", same), None)
-        if first:
-            yield first
+        same = _same_limit(old[key]) if key.endswith(" limits") and key in old else _same_place
+        yield from islice(differences(old.get(key), new.get(key), f"{figure}: {key}", same), 1)
 
 
 def differences(old: Any, new: Any, key: str, same: Callable[[Any, Any], bool]) -> Iterator[str]:
