@@ -84,7 +84,7 @@ check-quotes: | $(HAS)notebooks ## Check the numbers quoted in prose
 
 check-notebooks: | $(HAS)notebooks ## Check the pairs, outputs (nbval), figures and results: [NAME=...]
 	@$(if $(LEFT_OUT),$(CHECK_NAMED),$(CHECK_DATA))
-	@$(PY) tools/check.py $(or $(NAME),$(CHAPTERS))
+	@$(PY) tools/check.py --skip=$(LEFT_OUT) $(NAME)
 	@$(SAY_LEFT_OUT)
 
 check-portable: ## The same with two BLAS threads and numba compiling for a generic CPU

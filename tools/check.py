@@ -26,22 +26,25 @@ PLACES = 10  # for plotted values, in ten-thousandths of their axis: under a pix
 NBVAL = ["pytest", "--nbval", "--nbval-current-env", "-qx", "-Wdefault", "-pno:cacheprovider"]
 
 
-def stored_faults() -> Iterator[str]:
-    """What can be seen without running anything."""
-    for name in chapters():
-        source = source_of(name)
-        yield from pairs.faults(source)
-        for cell in pairs.code(pairs.read(source)):
-            tags = cell.metadata.get("tags", [])
-            if "NBVAL_" in cell.source or any("nbval" in tag or "raises" in tag for tag in tags):
-                yield f"{source} exempts a cell from nbval: print only stable digits instead"
+def stored_faults(name: str) -> Iterator[str]:
+    """What can be seen of a chapter without running it."""
+    source = source_of(name)
+    yield from pairs.faults(source)
+    for cell in pairs.code(pairs.read(source)):
+        tags = cell.metadata.get("tags", [])
+        if "NBVAL_" in cell.source or any("nbval" in tag or "raises" in tag for tag in tags):
+            yield f"{source} exempts a cell from nbval: print only stable digits instead"
+    yield from (
+        f"{path} is missing: run `make figures`" for path in _made(name) if not path.exists()
+    )
+
+
+def orphans() -> Iterator[str]:
     for path in NOTEBOOKS.glob("[0-9][0-9]_*.ipynb"):
         if path.stem not in chapters():
             yield f"{path} has no .py beside it"
-    made = {path for name in chapters() for fig in store.figures(name) for path in store.files(fig)}
-    found = set(FIGURES.rglob("fig[0-9][0-9]_*"))
-    yield from (f"{path} is missing: run `make figures`" for path in sorted(made - found))
-    yield from (f"no chapter makes {path}: delete it" for path in sorted(found - made))
+    found = set(FIGURES.rglob("fig[0-9][0-9]_*")).difference(*map(_made, chapters()))
+    yield from (f"no chapter makes {path}: delete it" for path in sorted(found))
 
 
 def run_faults(name: str) -> Iterator[str]:
@@ -98,18 +101,24 @@ def _same_limit(limits: list[float]) -> Callable[[Any, Any], bool]:
     return lambda old, new: math.isclose(old, new, rel_tol=RELATIVE, abs_tol=1e-6 * span)
 
 
+def _made(name: str) -> list[Path]:
+    return [path for figure in store.figures(name) for path in store.files(figure)]
+
+
 def _load(path: Path) -> Any:
     return json.loads(path.read_text("utf-8"))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", help="the chapters to run")
-    names = parser.parse_args().names
-    if faults := list(stored_faults()):
+    parser.add_argument("names", nargs="*", help="all the chapters by default")
+    parser.add_argument("--skip", default="", help="a chapter to check without running it")
+    args = parser.parse_args()
+    names = args.names or chapters()
+    if faults := [*orphans(), *(fault for name in names for fault in stored_faults(name))]:
         raise Problem("\n".join(faults))
     stale = []
-    for name in names:
+    for name in (name for name in names if name != args.skip):
         faults = list(run_faults(name))
         print(f"{name}: {'FAILED' if faults else 'current'}", *faults, sep="\n  ", flush=True)
         stale += [name] if faults else []

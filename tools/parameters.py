@@ -7,6 +7,7 @@ used: it reads 1e-3 as a string and 010 as eight.
 import ast
 import math
 import re
+from codecs import BOM_UTF16_BE, BOM_UTF16_LE
 from collections.abc import Callable
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -81,9 +82,13 @@ def from_words(text: str) -> dict[str, Any]:
 def from_file(path: Path) -> dict[str, Any]:
     """Read `name: value` lines in UTF-8 or, with a byte-order mark, UTF-16."""
     try:
-        given = _yaml(path.read_bytes(), str(path))
+        data = path.read_bytes()
+        text = data.decode("utf-16" if data[:2] in (BOM_UTF16_LE, BOM_UTF16_BE) else "utf-8-sig")
+    except UnicodeError:
+        raise Problem(f"{path} is not UTF-8 text: save it as UTF-8") from None
     except OSError as error:
         raise Problem(f"cannot read {path}: {error.strerror}") from None
+    given = _yaml(text, str(path))
     if not isinstance(given, dict):
         raise Problem(f"{path} must hold lines such as `runs: 200`, with a space after the colon")
     return given
@@ -154,10 +159,8 @@ def _once(items: list[tuple[Any, Any]]) -> dict[str, Any]:
     return {str(name): value for name, value in items}
 
 
-def _yaml(text: str | bytes, origin: str) -> Any:
+def _yaml(text: str, origin: str) -> Any:
     try:
-        return yaml.load(text, _Text)
-    except yaml.reader.ReaderError as error:
-        raise Problem(f"{origin} is not UTF-8 text at byte {error.position}: save it so") from None
+        return yaml.load(text.replace("\N{NO-BREAK SPACE}", " "), _Text)
     except yaml.YAMLError as error:
         raise Problem(f"{origin} is not valid YAML: {error}") from None

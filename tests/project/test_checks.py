@@ -3,11 +3,17 @@
 import pytest
 
 import check
+import pairs
 
 SOURCE, TWIN, MODEL = "notebooks/04_curve.py", "notebooks/04_curve.ipynb", "paperlib/toy_model.py"
 
 
 def test_a_sound_paper_passes_through_rounding_and_is_left_untouched(toy):
+    needs_data = toy / "notebooks/11_labyrinth.py"
+    needs_data.write_text("# %%\nraise SystemError\n")
+    notebook = pairs.read(needs_data)
+    notebook.cells[0].execution_count = 1
+    needs_data.with_suffix(".ipynb").write_text(pairs.dumps(notebook, notebook))
     before = toy.stored()
     toy.edit(MODEL, "= 2.0", "= 2.0002")
     output = toy.make("check-notebooks")
@@ -46,9 +52,9 @@ def test_an_output_that_depends_on_threads_or_cpu_fails_the_portable_check(toy):
     ],
 )
 def test_a_fault_in_a_pair_is_found(toy, name, old, new, message):
-    assert list(check.stored_faults()) == []
+    assert list(check.stored_faults("04_curve")) == []
     toy.edit(name, old, new)
-    assert message in "\n".join(check.stored_faults())
+    assert message in "\n".join(check.stored_faults("04_curve"))
 
 
 @pytest.mark.parametrize("name", [TWIN, "figures/fig01_curve.png", "figures/data/fig01_curve.json"])
@@ -60,7 +66,7 @@ def test_a_missing_file_fails(toy, name):
 @pytest.mark.parametrize("name", ["figures/fig99_old.png", "notebooks/99_old.ipynb"])
 def test_a_file_that_nothing_makes_is_found(toy, name):
     toy.write(name, "")
-    (fault,) = check.stored_faults()
+    (fault,) = check.orphans()
     assert name in fault
 
 

@@ -100,7 +100,7 @@ def test_an_impossible_value_is_named(text):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_files_read_as_windows_saves_them(tmp_path, encoding):
-    text = "# α\r\nalpha: 1e-3\r\nfilters:\r\n  - UKF\r\n"
+    text = "# α\r\nalpha:\xa01e-3\r\nfilters:\r\n  - UKF\r\n"
     (tmp_path / "p.yaml").write_bytes(text.encode(encoding))
     given = parameters.from_file(tmp_path / "p.yaml")
     assert parameters.checked(given, KNOWN) == {"alpha": 0.001, "filters": ["UKF"]}
