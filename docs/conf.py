@@ -3,9 +3,11 @@
 The source folder is the root of the checkout, so that links read the same here and on GitHub.
 """
 
+import re
 from pathlib import Path
 
 from docutils import nodes
+from markdown_it import MarkdownIt
 
 project = html_title = "Polynomial updates for the unscented Kalman filter"
 author = "the polynomial-ukf contributors"
@@ -15,7 +17,6 @@ extensions = [
     "myst_nb",
     "sphinx.ext.autodoc",
     "sphinx.ext.mathjax",
-    "sphinx.ext.napoleon",
     "sphinx-mathjax-offline",
 ]
 root_doc = "docs/index"
@@ -30,13 +31,14 @@ myst_heading_anchors = 3
 # An unknown command is an error, which the browser check sees, rather than red text.
 mathjax3_config = {"tex": {"packages": {"[-]": ["noundefined"]}}}
 
-autodoc_member_order = "bysource"
+autodoc_default_options = {"member-order": "bysource", "inherited-members": "tuple,BaseException"}
 autodoc_typehints = "none"
-default_role = "literal"
 
 html_theme = "sphinx_book_theme"
-html_theme_options = {"use_download_button": False}
+html_theme_options = {"use_download_button": False, "navbar_persistent": []}
 html_copy_source = False
+html_css_files = ["book.css"]
+CODE_STYLE = ".highlight pre { font-size: 0.75rem; white-space: pre-wrap; }\n"
 
 
 def display_as_written(app, doctree, name):
@@ -46,12 +48,23 @@ def display_as_written(app, doctree, name):
         formula[:] = [nodes.Text(rf"\[{formula.astext()}\]")]
 
 
-def add_front_door(app, error):
+def docstring_as_markdown(app, kind, name, member, options, lines):
+    """Docstrings are plain text and Markdown; reStructuredText would trip on `|x|`."""
+    if any(lines):
+        text = re.sub(r"(?m)^    (\*{0,2}\w+(?:, \w+)*): ", r"- `\1`: ", "\n".join(lines))  # Args:
+        html = MarkdownIt("commonmark", {"html": False}).enable("table").render(text)
+        html = html.replace("<table>", '<table class="table">')
+        lines[:] = [".. raw:: html", "", *(f"   {line}" for line in html.splitlines()), ""]
+
+
+def finish(app, error):
     if error is None:
+        Path(app.outdir, "_static/book.css").write_text(CODE_STYLE)
         forward = '<!doctype html><meta http-equiv="refresh" content="0; url=docs/index.html">\n'
         Path(app.outdir, "index.html").write_text(forward)
 
 
 def setup(app):
+    app.connect("autodoc-process-docstring", docstring_as_markdown)
     app.connect("doctree-resolved", display_as_written)
-    app.connect("build-finished", add_front_door)
+    app.connect("build-finished", finish)

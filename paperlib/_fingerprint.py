@@ -14,7 +14,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.quiver import Quiver
-from matplotlib.transforms import ScaledTranslation
+from matplotlib.transforms import Affine2D
 from numpy.typing import NDArray
 
 FORMAT = 1
@@ -27,6 +27,7 @@ Points = NDArray[np.float64]  # (count, coordinates), 0 to 1 inside the axes
 def fingerprint(fig: Figure, source: str) -> str:
     """JSON text, one series a line, for a figure that has been drawn."""
     entries: dict[str, Any] = {"format": FORMAT, "source": source}
+    entries["legend"] = [text.get_text() for key in fig.legends for text in key.get_texts()]
     for number, ax in enumerate(_all_axes(fig.axes)):
         legend = ax.get_legend()
         words = [ax.get_title(side) for side in ("left", "center", "right")]
@@ -86,7 +87,7 @@ def _in_plane(artist: Any) -> list[tuple[Any, Any]]:
         return shapes
     places = [(artist.get_offsets(), artist.get_offset_transform())]
     if isinstance(artist, Quiver):  # an arrow's shape is data; a marker's is not
-        middle = transform + ScaledTranslation(0.5, 0.5, artist.axes.transAxes)
+        middle = transform + Affine2D().translate(*artist.axes.transAxes.transform((0.5, 0.5)))
         return places + [(arrow, middle) for arrow, _ in shapes]
     return places
 
