@@ -68,11 +68,11 @@ def _parts(artist: Any, ax: Any) -> Iterator[tuple[str, Points]]:
         for points in _in_space(artist):
             yield "xyz", (_filled(points).reshape(-1, 3) - low) / (high - low)
     else:
-        for points, transform in _in_plane(artist):
+        for points, transform in _in_plane(artist, ax):
             yield "xy", (transform - ax.transAxes).transform(_filled(points).reshape(-1, 2))
 
 
-def _in_plane(artist: Any) -> list[tuple[Any, Any]]:
+def _in_plane(artist: Any, ax: Any) -> list[tuple[Any, Any]]:
     transform = artist.get_transform()
     if hasattr(artist, "get_xydata"):
         return [(artist.get_xydata(), transform)]
@@ -83,11 +83,11 @@ def _in_plane(artist: Any) -> list[tuple[Any, Any]]:
     if hasattr(artist, "get_path"):
         return [(artist.get_path().vertices, transform)]
     shapes = [(path.vertices, transform) for path in artist.get_paths()]
-    if not artist.get_offset_transform().contains_branch(artist.axes.transData):
+    if not artist.get_offset_transform().contains_branch(ax.transData):
         return shapes
     places = [(artist.get_offsets(), artist.get_offset_transform())]
     if isinstance(artist, Quiver):  # an arrow's shape is data; a marker's is not
-        middle = transform + Affine2D().translate(*artist.axes.transAxes.transform((0.5, 0.5)))
+        middle = transform + Affine2D().translate(*ax.transAxes.transform((0.5, 0.5)))
         return places + [(arrow, middle) for arrow, _ in shapes]
     return places
 
