@@ -1,0 +1,95 @@
+"""Measurements and per-step arguments, from whatever form users hold them in."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from . import _inputs
+from ._types import Array
+
+
+def _filled(value: Any, name: str) -> Array:
+    """An array in which a bare None or NaN has grown to the shape of its neighbours."""
+    try:
+        array = _inputs.floats(value, name)
+    except ValueError:
+        if isinstance(value, str | Mapping) or not np.iterable(value):
+            raise
+        parts = [_filled(part, name) for part in value]
+        shapes = {p.shape for p in parts if not np.isnan(p).all()} or {max(p.shape for p in parts)}
+        if len(shapes) > 1:
+            raise
+        shape = shapes.pop()
+        array = np.array([p if p.shape == shape else np.full(shape, np.nan) for p in parts])
+    if np.isinf(array).any():
+        raise ValueError(f"{name} holds infinity; mark a missing value with NaN or None")
+    return array
+
+
+def reading(y: Any) -> Array | None:
+    """One step's measurement, or None if it is a bare None or NaN."""
+    array = _filled(y, "y")
+    return None if array.size == 1 and array.ndim < 2 and np.isnan(array).all() else array
+
+
+def fitted(y: Array, m: int, runs: int | None) -> Array:
+    """`y` as (runs, m). With `runs` None the estimate is single, and `y` may make it a batch."""
+    if runs is None and y.shape in ((m,), (m, 1), () if m == 1 else None):
+        return y.reshape(1, m)
+    if y.ndim == 2 and y.shape[1] == m and runs in (None, len(y)) and len(y):
+        return y
+    if runs is not None and m == 1 and y.shape == (runs,):
+        return y[:, None]
+    if runs is not None and y.shape in ((m,), () if m == 1 else None):
+        return np.tile(y, (runs, 1))
+    raise ValueError(
+        f"y has shape {y.shape}, but h returns {m} components; give ({m},), or "
+        f"({runs or 'runs'}, {m}) for a batch, with NaN for a missing component"
+    )
+
+
+def series(ys: Any, m: int | None, ragged: bool) -> tuple[Array | list[Array], bool]:
+    """Each step's readings (runs, m), and whether `ys` was a batch.
+
+    `m` is the sensor's size if known. Only if `ragged` may the steps differ in size.
+    """
+    if ragged and isinstance(ys, list | tuple):
+        rows = [_filled(y, "ys") for y in ys]
+        if all(row.size == max(row.shape, default=1) for row in rows):
+            return [row.reshape(1, -1) for row in rows], False
+    array = _filled(ys, "ys")
+    if array.ndim == 3 and array.shape[1:] == (m, 1) and m != 1:  # a list of column vectors
+        array = array[:, :, 0]
+    if array.ndim == 1:
+        array = array[:, None]
+    if array.ndim not in (2, 3) or (array.ndim == 3 and not len(array)):
+        raise ValueError(f"ys has shape {array.shape}; give (steps, m) or (runs, steps, m)")
+    return (array.swapaxes(0, 1), True) if array.ndim == 3 else (array[:, None], False)
+
+
+class Schedule:
+    """Keyword arguments by step: a sequence has one entry for each step, all else is constant."""
+
+    def __init__(self, args: Mapping[str, Any], steps: int) -> None:
+        self._constant, self._varying = {}, {}
+        for name, value in args.items():
+            if hasattr(value, "to_numpy") and np.ndim(value):
+                value = value.to_numpy()
+            if isinstance(value, np.ndarray) and value.ndim:
+                self._varying[name] = value.copy()
+            elif isinstance(value, list | tuple | range):
+                self._varying[name] = [
+                    np.array(v) if isinstance(v, list | np.ndarray) else v for v in value
+                ]
+            else:
+                self._constant[name] = value
+        for name, entries in self._varying.items():
+            if len(entries) != steps:
+                raise ValueError(
+                    f"{name} has {len(entries)} entries for {steps} steps; give one for each step, "
+                    "or bind a constant array to the model with functools.partial"
+                )
+
+    def __getitem__(self, step: int) -> dict[str, Any]:
+        return self._constant | {name: entries[step] for name, entries in self._varying.items()}

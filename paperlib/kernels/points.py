@@ -1,0 +1,153 @@
+"""Sigma points: place them, centre them, and widen them by process noise.
+
+Models see points as (runs, points, n). Deviations from the mean are kept as (runs, n, points),
+so that every sum over points runs along contiguous memory.
+"""
+
+import numpy as np
+
+from .._types import AnyArray, Array
+from .jit import kernel
+
+
+@kernel
+def wrap(angle: float) -> float:
+    """The same direction in [-π, π]. An angle already there keeps every bit."""
+    return angle - 2 * np.pi * np.rint(angle / (2 * np.pi))
+
+
+@kernel
+def spread(roots: Array, standard: Array) -> Array:
+    """Deviations L ξ for each triangular root L and the standard points ξ (n, points)."""
+    runs, n, _ = roots.shape
+    count = standard.shape[1]
+    deviations = np.zeros((runs, n, count))
+    for r in range(runs):
+        for i in range(n):
+            for j in range(i + 1):
+                entry = roots[r, i, j]
+                for c in range(count):
+                    deviations[r, i, c] += entry * standard[j, c]
+    return deviations
+
+
+@kernel
+def place(means: Array, deviations: Array) -> Array:
+    """The points themselves, in a new array that a model is free to overwrite."""
+    runs, n, count = deviations.shape
+    points = np.empty((runs, count, n))
+    for r in range(runs):
+        for i in range(n):
+            mean = means[r, i]
+            for c in range(count):
+                points[r, c, i] = mean + deviations[r, i, c]
+    return points
+
+
+@kernel
+def _unwind(offsets: Array, before: Array, weights: Array) -> None:
+    """Lift angles from the circle to the line, each to within half a turn of their centre.
+
+    `before` is each point's deviation ahead of the step, or empty. Only the change since then is
+    wrapped, so a heading too uncertain to fit on the circle keeps its variance.
+    """
+    widest = 0.0
+    for c in range(len(offsets)):
+        if len(before):
+            offsets[c] -= before[c] - before[0]
+        offsets[c] = wrap(offsets[c])
+        widest = max(widest, abs(offsets[c]))
+    if widest > np.pi / 2:  # the first point may be too far off-centre to serve as reference
+        sine = cosine = 0.0
+        for c in range(len(offsets)):
+            sine += abs(weights[c]) * np.sin(offsets[c])
+            cosine += abs(weights[c]) * np.cos(offsets[c])
+        middle = np.arctan2(sine, cosine)
+        for c in range(len(offsets)):
+            offsets[c] = middle + wrap(offsets[c] - middle)
+    for c in range(len(before)):
+        offsets[c] += before[c] - before[0]
+
+
+@kernel
+def centre(
+    points: Array, weights: Array, shift: Array, angles: AnyArray, before: Array
+) -> tuple[Array, Array]:
+    """The weighted means of `points` plus `shift`, and the points' deviations from them.
+
+    Sums run over offsets from the first point, so huge weights do not magnify a large mean.
+    `before` holds the deviations that went into the dynamics, and is empty for a sensor.
+    """
+    runs, count, n = points.shape
+    means, deviations = np.empty((runs, n)), np.empty((runs, n, count))
+    none = np.empty(0)
+    for r in range(runs):
+        for i in range(n):
+            first = points[r, 0, i]
+            for c in range(count):
+                deviations[r, i, c] = points[r, c, i] - first
+        for i in angles:
+            _unwind(deviations[r, i], before[r, i] if len(before) else none, weights)
+        for i in range(n):
+            offset = 0.0
+            for c in range(count):
+                offset += weights[c] * deviations[r, i, c]
+            for c in range(count):
+                deviations[r, i, c] -= offset
+            means[r, i] = points[r, 0, i] + offset + shift[i]
+        for i in angles:
+            means[r, i] = wrap(means[r, i])
+    return means, deviations
+
+
+@kernel
+def _rotate(matrix: Array, rows: int, i: int, j: int) -> None:
+    """Turn columns i and j of the first `rows` rows so that entry (i, j) is 0 and (i, i) ≥ 0."""
+    a, b = matrix[i, i], matrix[i, j]
+    if b == 0.0:
+        return
+    inverse = 1.0 / np.hypot(a, b)
+    for k in range(i, rows):
+        p, q = matrix[k, i], matrix[k, j]
+        matrix[k, i], matrix[k, j] = (a * p + b * q) * inverse, (a * q - b * p) * inverse
+    matrix[i, j] = 0.0
+
+
+@kernel
+def widen(deviations: Array, standard: Array, weights: Array, noise_root: Array) -> None:
+    """Add the covariance Q to each cloud, in place, and keep its curvature.
+
+    A cloud is A ξ + e, a linear image of the standard points ξ plus a remainder uncorrelated
+    with them. Write A = L O with L triangular and O orthogonal. Swapping L for the triangular
+    root of A Aᵀ + Q adds exactly Q at any rank, and leaves e, which holds the skew, as it is.
+    """
+    runs, n, count = deviations.shape
+    q = noise_root.shape[1]
+    linear, work = np.empty((n, n)), np.empty((2 * n, n + q))
+    for r in range(runs):
+        work[:] = 0.0  # [A, √Q] over [I, 0], which turns into [L, 0] over [Oᵀ, 0]
+        for i in range(n):
+            for j in range(n):
+                total = 0.0
+                for c in range(count):
+                    total += weights[c] * deviations[r, i, c] * standard[j, c]
+                linear[i, j] = work[i, j] = total
+            for j in range(q):
+                work[i, n + j] = noise_root[i, j]
+            work[n + i, i] = 1.0
+        for i in range(n):
+            for j in range(i + 1, n):
+                _rotate(work, 2 * n, i, j)
+            if work[i, i] < 0.0:
+                for k in range(i, 2 * n):
+                    work[k, i] = -work[k, i]
+        for i in range(n):
+            for j in range(n, n + q):
+                _rotate(work, n, i, j)
+        for i in range(n):
+            for j in range(n):
+                change = -linear[i, j]
+                for k in range(i + 1):
+                    change += work[i, k] * work[n + j, k]
+                for c in range(count):
+                    deviations[r, i, c] += change * standard[j, c]

@@ -1,0 +1,201 @@
+"""The user's dynamics and sensors."""
+
+import inspect
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from . import _inputs
+from ._types import AnyArray, Array
+from .kernels.points import centre
+from .noise import Noise, as_noise
+
+Arguments = Mapping[str, Any]
+
+_NOTHING = np.empty((0, 0, 0))
+
+
+def _keywords(function: Callable[..., Any]) -> set[str] | None:
+    """The names that a function accepts, or None if it may accept any."""
+    try:
+        parameters = inspect.signature(function).parameters.values()
+    except (TypeError, ValueError):
+        return None
+    if any(p.kind is p.VAR_KEYWORD for p in parameters):
+        return None
+    return {p.name for p in parameters}
+
+
+class Model:
+    """What `Dynamics` and `Sensor` share: a function of the state, and its noise."""
+
+    _symbol = "the model"
+
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        noise: Any,
+        additive: bool,
+        angles: Iterable[int],
+        vectorized: bool,
+    ) -> None:
+        if not callable(function):
+            raise TypeError(
+                f"{self._symbol} must be a function of the state, not {type(function).__name__}; "
+                "for a matrix A, pass lambda x: A @ x"
+            )
+        if noise is None and not additive:
+            raise ValueError(f"noise is None, but additive=False passes noise to {self._symbol}")
+        self._function, self.additive, self.vectorized = function, additive, vectorized
+        self.noise = noise
+        listed = np.atleast_1d(np.array(angles, dtype=object))
+        self.angles = tuple(sorted({_inputs.whole(i, "each index in angles", 0) for i in listed}))
+        self._angles: AnyArray = np.array(self.angles, dtype=np.int64)
+
+    @property
+    def noise(self) -> Any:
+        """The noise model, the function that gives it at each step, or None."""
+        return self._noise
+
+    @noise.setter
+    def noise(self, noise: Any) -> None:
+        varies = callable(noise) and not hasattr(noise, "rvs")
+        self._noise = noise if varies or noise is None else as_noise(noise)
+        self._keywords = (_keywords(self._function), _keywords(noise)) if varies else None
+
+    def _at(self, args: Arguments) -> tuple[Noise | None, Arguments]:
+        """This step's noise, and the arguments left for the function.
+
+        A noise function gets the arguments that it names. The model gets those that it names, and
+        those that nobody does, so that a misspelt one is still an error.
+        """
+        if self._keywords is None:
+            return self._noise, args
+        own, theirs = self._keywords
+        passed = {k: v for k, v in args.items() if theirs is None or k in theirs}
+        kept = {k: v for k, v in args.items() if own is None or k in own or k not in passed}
+        return as_noise(self._noise(**passed)), kept
+
+    def _call(self, points: Array, draws: Array | None, args: Arguments, intact: bool) -> Array:
+        """The function at `points` (runs, count, n), which it may overwrite: (runs, count, m).
+
+        Unless the batch is `intact`, the points of failed runs are NaN and are kept from it.
+        """
+        if not intact:
+            live = np.isfinite(points).all(axis=(1, 2))
+            part = self._call(points[live], draws, args, True) if live.any() else points[:0]
+            whole = np.full((len(points), *part.shape[1:]), np.nan)
+            whole[live] = part
+            return whole
+        runs, count, n = points.shape
+        inputs = [points.reshape(-1, n)]
+        if draws is not None:
+            inputs.append(np.tile(draws, (runs, 1)))
+        function = self._function
+        if self.vectorized:
+            values = function(*inputs, **args)
+        else:  # each result is copied at once, in case the function reuses one buffer
+            values = [np.array(function(*row, **args)) for row in zip(*inputs, strict=True)]
+        return self._checked(values, inputs[0].shape).reshape(runs, count, -1)
+
+    def _checked(self, values: Any, given: tuple[int, ...]) -> Array:
+        try:
+            array = np.asarray(values)
+            if array.dtype.kind not in "fiub":
+                raise TypeError(f"it returned {array.dtype} values")
+        except (TypeError, ValueError) as error:
+            raise ValueError(
+                f"{self._symbol} must return real numbers of one shape: {error}"
+            ) from None
+        if self.vectorized and (
+            array.ndim not in (1, 2) or len(array) != given[0] or not array.size
+        ):
+            raise ValueError(
+                f"{self._symbol} turned points of shape {given} into shape {array.shape}, not "
+                f"({given[0]}, m); index components as x[..., i], or set vectorized=False"
+            )
+        if not self.vectorized and array[0].size != max(array.shape[1:], default=1):
+            raise ValueError(f"{self._symbol} must return a vector, not shape {array.shape[1:]}")
+        return np.require(array, float, "CW")
+
+    def _centre(
+        self, values: Array, weights: Array, noise: Noise | None, dx: Array
+    ) -> tuple[Array, Array]:
+        """The mean of the function's `values` with added `noise`, and their deviations from it."""
+        size, moves = values.shape[2], isinstance(self, Dynamics)
+        if moves and size != dx.shape[1]:
+            raise ValueError(f"f must return a state of {dx.shape[1]} components, not {size}")
+        if self.angles and self.angles[-1] >= size:
+            raise ValueError(
+                f"angles lists component {self.angles[-1]}, but {self._symbol} returns {size} "
+                "components; count them from 0"
+            )
+        if noise is not None and noise.dim != size and not is_zero(noise):
+            raise ValueError(
+                f"noise has {noise.dim} components, but {self._symbol} returns {size}; "
+                f"give a {size} x {size} covariance, or repeat a scalar model with .iid({size})"
+            )
+        shift = noise._mean if noise is not None and noise.dim == size else np.zeros(size)
+        return centre(values, weights, shift, self._angles, dx if moves else _NOTHING)
+
+
+def is_zero(noise: Noise) -> bool:
+    """Whether this is the number 0, which stands for no noise in any dimension."""
+    return noise.dim == 1 and not noise._root.size and not noise._mean[0]
+
+
+class Dynamics(Model):
+    """x' = f(x, **args) + noise, or x' = f(x, w, **args) with `additive=False`.
+
+    Args:
+        f: Takes one state (n,), or states (..., n) if `vectorized`.
+        noise: A covariance, a `paperlib.noise` model, a frozen `scipy.stats` distribution, or a
+            function of the step's keyword arguments that returns one of these.
+        additive: False needs an augmented filter.
+        angles: The components of the state that live on a circle, in radians.
+        vectorized: Whether `f` takes many points at once, which is much faster.
+    """
+
+    _symbol = "f"
+
+    def __init__(
+        self,
+        f: Callable[..., Any],
+        noise: Any = None,
+        *,
+        additive: bool = True,
+        angles: Iterable[int] = (),
+        vectorized: bool = False,
+    ) -> None:
+        super().__init__(f, noise, additive, angles, vectorized)
+
+    @property
+    def f(self) -> Callable[..., Any]:
+        """The function as given."""
+        return self._function
+
+
+class Sensor(Model):
+    """y = h(x, **args) + noise, or y = h(x, v, **args) with `additive=False`.
+
+    The options are those of `Dynamics`; `angles` lists components of the measurement.
+    """
+
+    _symbol = "h"
+
+    def __init__(
+        self,
+        h: Callable[..., Any],
+        noise: Any,
+        *,
+        additive: bool = True,
+        angles: Iterable[int] = (),
+        vectorized: bool = False,
+    ) -> None:
+        super().__init__(h, noise, additive, angles, vectorized)
+
+    @property
+    def h(self) -> Callable[..., Any]:
+        """The function as given."""
+        return self._function

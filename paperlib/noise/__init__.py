@@ -1,0 +1,17 @@
+"""Noise models. Each knows its exact central moments, and carries its mean."""
+
+from ._base import Independent, Noise
+from ._families import Discrete, Empirical, Gaussian, GaussianMixture
+from ._given import Distribution, Moments, as_noise
+
+__all__ = [
+    "Discrete",
+    "Distribution",
+    "Empirical",
+    "Gaussian",
+    "GaussianMixture",
+    "Independent",
+    "Moments",
+    "Noise",
+    "as_noise",
+]

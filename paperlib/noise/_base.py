@@ -1,0 +1,121 @@
+"""What every noise model offers, and independent blocks of them."""
+
+import functools
+import math
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from .. import _inputs, _monomials
+from .._types import AnyArray, Array
+from . import _quadrature
+
+
+class Noise(ABC):
+    """A random vector with `dim` components, a `mean` (dim,) and a covariance `cov`."""
+
+    _gaussian = False
+
+    def __init__(self, mean: Array, cov: Array) -> None:
+        self.dim = len(mean)
+        self._mean, self._cov = mean, cov
+        self._tables: dict[int, tuple[Array, Array]] = {}
+
+    @property
+    def mean(self) -> Array:
+        """The mean, (dim,)."""
+        return _inputs.frozen(self._mean)
+
+    @property
+    def cov(self) -> Array:
+        """The covariance, (dim, dim)."""
+        return _inputs.frozen(self._cov)
+
+    def moment(self, *powers: int) -> float:
+        """The central moment E[∏ (vᵢ - meanᵢ)^powerᵢ]; give one power for each component."""
+        if len(powers) != self.dim:
+            raise ValueError(f"give {self.dim} powers, one for each component, not {len(powers)}")
+        row = [_inputs.whole(power, "each power", 0) for power in powers]
+        return float(self._moments(np.array([row]))[0])
+
+    def sample(self, count: int, rng: Any = None) -> Array:
+        """`count` draws, (count, dim). `rng` is a seed or a NumPy generator."""
+        return self._sample(_inputs.whole(count, "count", 0), np.random.default_rng(rng))
+
+    def iid(self, k: int) -> "Noise":
+        """`k` independent copies, side by side."""
+        return Independent(*[self] * _inputs.whole(k, "k", 1))
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}(dim={self.dim})"
+
+    @abstractmethod
+    def _moments(self, powers: AnyArray) -> Array:
+        """The central moment for each row of powers."""
+
+    @abstractmethod
+    def _sample(self, count: int, rng: np.random.Generator) -> Array: ...
+
+    def _points(self, order: int) -> tuple[Array, Array]:
+        """Centred points and positive weights with the right moments up to degree 2 · order."""
+        if self.dim > 1:
+            raise ValueError(
+                f"noise: {self!r} cannot be turned into points; for noise that is not additive, "
+                "give independent scalar blocks, samples or a Gaussian mixture"
+            )
+        return _quadrature.from_moments(self._moments(np.arange(2 * order + 1)[:, None]))
+
+    @functools.cached_property
+    def _root(self) -> Array:
+        """A root of the covariance, (dim, rank)."""
+        root = _inputs.square_root(self._cov, "noise")
+        return np.ascontiguousarray(root[:, root.any(axis=0)])
+
+    def _table(self, order: int) -> tuple[Array, Array]:
+        """The mean and covariance of the monomials of degree 0 to `order` of the centred noise."""
+        if order not in self._tables:
+            if order == 1:
+                second = np.zeros((self.dim + 1, self.dim + 1))
+                second[0, 0], second[1:, 1:] = 1, self._cov
+            else:
+                powers, place = _monomials.products(self.dim, order)
+                second = self._moments(powers)[place]
+                second[0, 1 : self.dim + 1] = second[1 : self.dim + 1, 0] = 0
+            self._tables[order] = second[0].copy(), second - np.outer(second[0], second[0])
+        return self._tables[order]
+
+
+class Independent(Noise):
+    """Independent blocks side by side. Each is anything that a `Sensor` takes as fixed noise."""
+
+    def __init__(self, *blocks: Any) -> None:
+        from ._given import as_noise
+
+        if len(blocks) == 1 and isinstance(blocks[0], list | tuple):
+            blocks = tuple(blocks[0])
+        if not blocks:
+            raise ValueError("blocks is empty; give at least one noise model")
+        self._blocks = [as_noise(block) for block in blocks]
+        self._gaussian = all(block._gaussian for block in self._blocks)
+        ends = np.cumsum([block.dim for block in self._blocks])
+        self._spans = [slice(e - b.dim, e) for b, e in zip(self._blocks, ends, strict=True)]
+        cov = np.zeros((ends[-1], ends[-1]))
+        for block, span in zip(self._blocks, self._spans, strict=True):
+            cov[span, span] = block.cov
+        super().__init__(np.concatenate([block.mean for block in self._blocks]), cov)
+
+    def _moments(self, powers: AnyArray) -> Array:
+        product = np.ones(len(powers))
+        for block, span in zip(self._blocks, self._spans, strict=True):
+            distinct, place = _monomials.distinct_rows(powers[:, span])
+            product *= block._moments(distinct)[place]
+        return product
+
+    def _sample(self, count: int, rng: np.random.Generator) -> Array:
+        return np.hstack([block._sample(count, rng) for block in self._blocks])
+
+    def _points(self, order: int) -> tuple[Array, Array]:
+        rules = [block._points(order) for block in self._blocks]
+        _quadrature.check_count(math.prod(len(weights) for _, weights in rules))
+        return functools.reduce(_quadrature.product, rules)

@@ -1,0 +1,69 @@
+"""Points and positive weights that match the moments of any distribution."""
+
+import numpy as np
+
+from .. import _monomials
+from .._types import Array
+from ..rules import MAX_POINTS
+
+Points = tuple[Array, Array]
+
+
+def check_count(count: int) -> None:
+    """Refuse a set of points too large to hold."""
+    if count > MAX_POINTS:
+        raise ValueError(
+            f"noise: matching its moments takes {count:,} points, and the limit is "
+            f"{MAX_POINTS:,}; write it as additive noise, or pass its covariance alone"
+        )
+
+
+def product(left: Points, right: Points) -> Points:
+    """Every left point with every right point: the rule for two independent vectors."""
+    (a, p), (b, q) = left, right
+    check_count(len(p) * len(q))
+    points = np.hstack([np.repeat(a, len(b), axis=0), np.tile(b, (len(a), 1))])
+    return points, np.outer(p, q).ravel()
+
+
+def from_moments(moments: Array) -> Points:
+    """N + 1 points with a scalar's central moments 0 to 2N (Golub and Welsch's construction).
+
+    The recurrence of the orthogonal polynomials fills a tridiagonal matrix whose eigenvalues are
+    the points. Its last diagonal entry would need moment 2N + 1; any value matches the rest.
+    """
+    sigma, order = np.sqrt(moments[2]), len(moments) // 2
+    if sigma == 0:
+        return np.zeros((1, 1)), np.ones(1)
+    degrees = np.arange(order + 1)
+    hankel = (moments / sigma ** np.arange(len(moments)))[degrees[:, None] + degrees]
+    previous, current = np.zeros(order + 1), np.eye(order + 1)[0]
+    diagonal, beside = [], [0.0]
+    for _ in range(order):
+        raised = np.roll(current, 1)
+        diagonal.append(raised @ hankel @ current)
+        following = raised - diagonal[-1] * current - beside[-1] * previous
+        norm = following @ hankel @ following
+        if norm <= 1e-12 * (raised @ hankel @ raised):  # the distribution has no more atoms
+            break
+        beside.append(np.sqrt(norm))
+        previous, current = current, following / beside[-1]
+    else:
+        diagonal.append(diagonal[-1])
+    points, vectors = np.linalg.eigh(np.diag(diagonal) + np.diag(beside[1:], -1))
+    return sigma * points[:, None], vectors[0] ** 2
+
+
+def thinned(points: Array, weights: Array, order: int) -> Points:
+    """A subset with the same moments to degree 2 · order, no larger than their number.
+
+    Carathéodory's theorem says that it exists; non-negative least squares finds it.
+    """
+    from scipy.optimize import nnls
+
+    sigma = np.sqrt(weights @ points**2)
+    terms = _monomials.evaluate(points / np.where(sigma > 0, sigma, 1), 2 * order)
+    if len(points) <= terms.shape[1]:
+        return points, weights
+    chosen, _ = nnls(terms.T, weights @ terms, maxiter=100 * len(points))
+    return points[chosen > 0], chosen[chosen > 0] / chosen.sum()

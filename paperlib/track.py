@@ -1,0 +1,169 @@
+"""A filter's whole history, and what every filter does the same way: check, update and run."""
+
+import numbers
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from . import _inputs, _readings
+from ._types import Array
+from ._update import Policy
+from .estimate import Estimate, FilterError, Outcome, Report
+from .models import Arguments, Dynamics, Sensor
+from .noise import Noise
+
+# A batch goes through in blocks of about this many points, which bounds memory and suits caches.
+_BLOCK_POINTS = 2**15
+
+
+class Track(Outcome):
+    """The estimates after each step's update: `mean` (steps, n), `cov` (steps, n, n), and so on.
+
+    The track of a batch has a leading axis of runs. Where sensors differ in size, `innovation`
+    is padded with NaN.
+    """
+
+    def __init__(
+        self, shape: tuple[int, int, int], m: int, batched: bool, args: _readings.Schedule
+    ) -> None:
+        self._mean, self._root = np.empty(shape), np.empty((*shape, shape[2]))
+        self._report = Report.blank(shape[:2], m)
+        self._batched, self._args = batched, args
+
+    def _store(self, step: int, runs: slice, estimate: Estimate) -> None:
+        self._mean[step, runs], self._root[step, runs] = estimate._mean, estimate._root
+        if (report := estimate._known_report) is not None:
+            m = report.innovation.shape[1]
+            self._report.innovation[step, runs, :m] = report.innovation
+            self._report.innovation_root[step, runs, :m, :m] = report.innovation_root
+            self._report.summary[step, runs] = report.summary
+
+    def _cut(self, steps: int) -> "Track":
+        self._mean, self._root = self._mean[:steps], self._root[:steps]
+        self._report = Report(*(field[:steps] for field in self._report))
+        return self
+
+    def _shown(self, array: Any) -> Any:
+        return _inputs.frozen(array.swapaxes(0, 1) if self._batched else array[:, 0])
+
+    def __repr__(self) -> str:
+        steps, runs, n = self._mean.shape
+        return f"Track({f'runs={runs}, ' * self._batched}steps={steps}, n={n})"
+
+
+def _require(value: Any, kind: type, name: str, example: str) -> None:
+    if not isinstance(value, kind):
+        raise TypeError(f"{name} must be a pl.{kind.__name__}, such as {example}, not {value!r}")
+
+
+class BaseFilter(ABC):
+    """The steps that all filters offer. A filter holds no state, so one can serve many tracks."""
+
+    def __init__(
+        self, dynamics: Dynamics, sensor: Sensor, order: int, guard: bool, gate: float | None
+    ) -> None:
+        _require(dynamics, Dynamics, "dynamics", "pl.Dynamics(f, noise=Q)")
+        _require(sensor, Sensor, "sensor", "pl.Sensor(h, noise=R)")
+        real = isinstance(gate, numbers.Real) and not isinstance(gate, bool)
+        if gate is not None and not (real and gate > 0):
+            raise ValueError(f"gate must be a positive number of sigmas or None, not {gate!r}")
+        if guard not in (True, False):
+            raise ValueError(f"guard must be True or False, not {guard!r}")
+        self.dynamics, self.sensor = dynamics, sensor
+        self._policy = Policy(order, guard, gate)
+
+    @property
+    def order(self) -> int:
+        """The degree of the update's polynomial."""
+        return self._policy.order
+
+    def predict(self, estimate: Estimate, /, **args: Any) -> Estimate:
+        """The estimate one step later. Keyword arguments go to f, and to a noise function."""
+        _require(estimate, Estimate, "estimate", "pl.Estimate(x0, P0)")
+        return self._predict(estimate, args)
+
+    def update(
+        self, estimate: Estimate, /, y: Any, *, sensor: Sensor | None = None, **args: Any
+    ) -> Estimate:
+        """The estimate given `y`, (m,) or for a batch (runs, m).
+
+        None, NaN and masked entries are missing. Keyword arguments go to h, and to a noise
+        function; `sensor` stands in for the filter's own.
+        """
+        _require(estimate, Estimate, "estimate", "pl.Estimate(x0, P0)")
+        if sensor is not None:
+            _require(sensor, Sensor, "sensor", "pl.Sensor(h, noise=R)")
+        return self._correct(estimate, _readings.reading(y), sensor or self.sensor, args)
+
+    def run(
+        self,
+        prior: Estimate,
+        /,
+        ys: Any,
+        *,
+        sensor: Any = None,
+        sensor_args: Mapping[str, Any] | None = None,
+        **args: Any,
+    ) -> Track:
+        """Predict, then update, for each row of `ys`, (steps, m) or for a batch (runs, steps, m).
+
+        Keyword arguments go to f, and `sensor_args` to h. Each of them, and `sensor`, is either a
+        constant or a sequence with one entry for each step. In a batch a run that fails is marked
+        in `failed` and the others carry on; a single run raises `FilterError`.
+        """
+        _require(prior, Estimate, "prior", "pl.Estimate(x0, P0)")
+        sensor = self.sensor if sensor is None else sensor
+        several = isinstance(sensor, list | tuple)
+        for each in sensor if several else [sensor]:
+            _require(each, Sensor, "sensor", "pl.Sensor(h, noise=R)")
+        sized = not several and sensor.additive and isinstance(sensor.noise, Noise)
+        rows, batched = _readings.series(
+            ys, sensor.noise.dim if sized else None, several or not sized
+        )
+        steps, n = len(rows), prior._mean.shape[1]
+        runs = len(rows[0]) if batched and steps else len(prior._mean)
+        if not prior._single and runs != len(prior._mean):
+            raise ValueError(
+                f"ys has {runs} runs, but prior has {len(prior._mean)}; make them agree"
+            )
+        schedule = _readings.Schedule(args, steps)
+        sensors = _readings.Schedule({"sensor": sensor}, steps)
+        sensor_schedule = _readings.Schedule(sensor_args or {}, steps)
+
+        width = max((row.shape[1] for row in rows), default=0)
+        track = Track((steps, runs, n), width, batched or not prior._single, schedule)
+        size = max(_BLOCK_POINTS // self._count(n), 1)
+        for start in range(0, runs, size):
+            block = slice(start, start + size)
+            estimate = prior._select(np.arange(runs)[block] % len(prior._mean))
+            estimate._single, estimate._step = not track._batched, 0
+            for step, row in enumerate(rows):
+                y = np.ascontiguousarray(row[block]) if batched else row[0]
+                try:
+                    estimate = self._correct(
+                        self._predict(estimate, schedule[step]),
+                        None if np.isnan(y[..., :1]).all() and np.isnan(y).all() else y,
+                        sensors[step]["sensor"],
+                        sensor_schedule[step],
+                    )
+                except Exception as error:
+                    error.add_note(f"This happened at step {step}, counting rows of ys from 0.")
+                    if isinstance(error, FilterError):
+                        error.track = track._cut(step)
+                    raise
+                track._store(step, block, estimate)
+        return track
+
+    @abstractmethod
+    def _predict(self, estimate: Estimate, args: Arguments) -> Estimate: ...
+
+    @abstractmethod
+    def _correct(
+        self, estimate: Estimate, y: Array | None, sensor: Sensor, args: Arguments
+    ) -> Estimate: ...
+
+    @abstractmethod
+    def _count(self, n: int) -> int:
+        """About how many points one run holds."""
