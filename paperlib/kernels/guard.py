@@ -106,26 +106,20 @@ def claim(
 
 
 @kernel
-def temper(
-    lower: Array,
-    pivots: Array,
-    novel: Array,
-    ends: AnyArray,
-    order: int,
-    prior_root: Array,
-    white: Array,
-    shares: Array,
-) -> None:
-    """Hold each higher degree to CLAIM, and to less the more surprising the reading is.
+def surprise(pivots: Array, novel: Array, stop: int) -> float:
+    """The mean square of the first polynomials in standard units, which is 1 on average."""
+    length, count = _length(pivots, novel, stop)
+    return length / max(count, 1)
+
+
+@kernel
+def tempered(claimed: float, surprising: float) -> float:
+    """The share for a higher degree that claims this much at a reading this surprising.
 
     On noise with few atoms a polynomial can cancel the noise outright, but only near the atoms.
     Trusted in full, it shrinks the covariance faster than the error, until the error is taken for
-    another atom and the run is lost.
+    another atom and the run is lost. Surprising readings are the first sign of that.
     """
-    for degree in range(2, order + 1):
-        first, stop = ends[degree - 1] - 1, ends[degree] - 1
-        claimed = claim(lower, pivots, first, stop, prior_root, white, True)
-        if claimed > CLAIM:
-            length, count = _length(pivots, novel, stop)
-            for k in range(first, stop):
-                shares[k] = CLAIM / claimed / (1.0 + length / count)
+    if claimed * max(1.0, surprising / 2) <= CLAIM:
+        return 1.0
+    return CLAIM / claimed / (1.0 + surprising)

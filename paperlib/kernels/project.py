@@ -95,7 +95,10 @@ def _restrain(
     top = guard.sound_order(pivots, ends, allowed)
     order = guard.trusted_order(pivots, novel, ends, top)
     stop = ends[order] - 1
-    bold = not gaussian and guard.claim(lower, pivots, m, stop, root, white, False) > guard.CLAIM
+    surprise = guard.surprise(pivots, novel, stop)
+    # Against the posterior the claim is cheap to find, and at least as large as against the prior.
+    most = 0.0 if gaussian else guard.claim(lower, pivots, m, stop, root, white, False)
+    bold = guard.tempered(most, surprise) < 1.0
     if stop == features and not bold:
         return order, False
     if top == len(ends) - 1 and _idle(lower, pivots, m, features):
@@ -103,7 +106,13 @@ def _restrain(
         return order, False
     if bold:
         _partial_root(lower, pivots, np.zeros(features), root)
-        guard.temper(lower, pivots, novel, ends, order, root, white, shares)
+        most = 0.0
+        for degree in range(2, order + 1):  # the boldest degree sets the share from there up
+            first, last = ends[degree - 1] - 1, ends[degree] - 1
+            claimed = guard.claim(lower, pivots, first, last, root, white, True)
+            if claimed > most:
+                most = claimed
+                shares[:first], shares[first:] = 1.0, guard.tempered(claimed, surprise)
     shares[stop:] = 0.0
     # A tempered gain is the best one for a noisier polynomial, and is credited as that would be.
     credited = 1.0 - np.sqrt(1.0 - shares)
