@@ -1,0 +1,135 @@
+"""The polynomial update exactly as the paper writes it, in Kronecker powers of the residual.
+
+This form is for reading and for testing. `Filter` reaches the same answer from the distinct
+monomials, without the repeated entries that make these matrices large and singular.
+"""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _inputs
+from ._types import Array
+from .noise import Noise
+
+__all__ = ["Blocks", "add_noise", "blocks", "commutation", "gain", "power", "stack", "update"]
+
+_RANK = 1e-12  # an eigenvalue this small a fraction of the largest counts as zero
+_MAX_ROWS = 2000
+
+
+class Blocks(NamedTuple):
+    """The moments of Y = [δy, δy⊗δy, ...], for `m` measurements and powers up to `order`."""
+
+    mean: Array  # E[Y] = [0, v(P_yy), ...]
+    cross: Array  # P_xY, the covariance of the state with Y
+    cov: Array  # P_YY, the covariance of Y
+    m: int
+    order: int
+
+
+def power(v: ArrayLike, k: int) -> Array:
+    """v ⊗ v ⊗ ... with `k` factors, along the last axis: (..., m) gives (..., mᵏ)."""
+    v = np.atleast_1d(_inputs.finite(v, "v"))
+    result = np.ones((*v.shape[:-1], 1))
+    for _ in range(_inputs.whole(k, "k", 0)):
+        result = (result[..., :, None] * v[..., None, :]).reshape(*v.shape[:-1], -1)
+    return result
+
+
+def stack(v: ArrayLike, order: int) -> Array:
+    """The Kronecker powers 1 to `order` of `v`, end to end along the last axis."""
+    powers = range(1, _inputs.whole(order, "order", 1) + 1)
+    return np.concatenate([power(v, k) for k in powers], axis=-1)
+
+
+def commutation(m: int) -> Array:
+    """The matrix C with C (a ⊗ b) = b ⊗ a for all vectors of `m` entries."""
+    return np.eye(m * m)[np.arange(m * m).reshape(m, m).T.ravel()]
+
+
+def blocks(dx: ArrayLike, dy: ArrayLike, weights: ArrayLike, order: int) -> Blocks:
+    """The blocks from deviations `dx` (count, n) and `dy` (count, m) at weighted points.
+
+    As in the paper, the mean of δy is taken to be zero, and every higher moment is a sum with the
+    same `weights`: for the scaled unscented transformation, pass its `cov_weights`.
+    """
+    dx, dy = _inputs.finite(dx, "dx"), _inputs.finite(dy, "dy")
+    w = _inputs.finite(weights, "weights")
+    if not (dx.ndim == dy.ndim == 2 and w.shape == dx.shape[:1] == dy.shape[:1]):
+        raise ValueError(
+            "dx, dy and weights must have shapes (count, n), (count, m) and (count,), "
+            f"not {dx.shape}, {dy.shape} and {w.shape}"
+        )
+    m = dy.shape[1]
+    if (rows := sum(m**k for k in range(1, _inputs.whole(order, "order", 1) + 1))) > _MAX_ROWS:
+        raise ValueError(
+            f"order {order} on {m} measurements needs {rows:,} rows, and the limit is "
+            f"{_MAX_ROWS:,}; lower the order, or use Filter, which repeats no entry"
+        )
+    Y = stack(dy, order)
+    mean = w @ Y
+    mean[:m] = 0
+    return Blocks(mean, dx.T * w @ Y, Y.T * w @ Y - np.outer(mean, mean), m, order)
+
+
+def add_noise(clean: Blocks, noise: Noise) -> Blocks:
+    """The blocks of order 1 or 2 once independent `noise` is added to the measurement.
+
+    The noise's central moments are R, S = E[η (η⊗η)ᵀ] and K = E[(η⊗η)(η⊗η)ᵀ]. With P the
+    noise-free P_yy and C the commutation matrix, the fourth moment gains
+
+        K + (I + C)(P ⊗ R + R ⊗ P) + v(P) v(R)ᵀ + v(R) v(P)ᵀ.
+
+    The last two terms cancel when the square's mean is taken out, so they do not appear below.
+    """
+    m = clean.m
+    if clean.order > 2:
+        raise ValueError(
+            f"the closed form stops at order 2, and clean has order {clean.order}; "
+            "add points of the noise to dy before calling blocks"
+        )
+    if not isinstance(noise, Noise) or noise.dim != m:
+        raise ValueError(f"noise must be a pl.noise model of dimension {m}, not {noise!r}")
+    P, R = clean.cov[:m, :m], noise.cov
+    if clean.order == 1:
+        return clean._replace(cov=P + R)
+    S, K = _tensor(noise, 3).reshape(m, m * m), _tensor(noise, 4).reshape(m * m, m * m)
+    mixed = (np.eye(m * m) + commutation(m)) @ (np.kron(P, R) + np.kron(R, P))
+    added = np.block([[R, S], [S.T, K - np.outer(R, R) + mixed]])
+    return clean._replace(mean=clean.mean + np.r_[np.zeros(m), R.ravel()], cov=clean.cov + added)
+
+
+def gain(moments: Blocks) -> Array:
+    """K = P_xY P_YY⁺, with a pseudo-inverse where the paper has an inverse.
+
+    The residual is measured in its own standard deviations while the rank is decided. Otherwise
+    small units would make a high power look like rounding.
+    """
+    sigma = np.sqrt(np.abs(np.diag(moments.cov)[: moments.m]))
+    unit = stack(np.where(sigma > 0, sigma, 1), moments.order)
+    inverse = np.linalg.pinv(moments.cov / np.outer(unit, unit), rtol=_RANK, hermitian=True)
+    return moments.cross / unit @ inverse / unit
+
+
+def update(
+    mean: ArrayLike, cov: ArrayLike, moments: Blocks, residual: ArrayLike
+) -> tuple[Array, Array]:
+    """The new mean and covariance, for a `residual` y - ŷ of shape (m,) or (readings, m)."""
+    mean, cov = _inputs.finite(mean, "mean"), _inputs.covariance(cov, "cov")
+    residual, n = np.atleast_1d(_inputs.finite(residual, "residual")), len(moments.cross)
+    if (mean.shape, cov.shape, residual.shape[-1]) != ((n,), (n, n), moments.m):
+        raise ValueError(
+            f"mean, cov and residual must have shapes ({n},), ({n}, {n}) and (..., {moments.m}) "
+            f"to match the moments, not {mean.shape}, {cov.shape} and {residual.shape}"
+        )
+    K = gain(moments)
+    return mean + (stack(residual, moments.order) - moments.mean) @ K.T, cov - K @ moments.cov @ K.T
+
+
+def _tensor(noise: Noise, degree: int) -> Array:
+    """The mean of a Kronecker power of the centred noise."""
+    entries = itertools.product(range(noise.dim), repeat=degree)
+    return np.array([noise.moment(*np.bincount(entry, minlength=noise.dim)) for entry in entries])
