@@ -1,0 +1,21 @@
+"""Monte Carlo studies of filters: accuracy, consistency and lost runs, with intervals."""
+
+from ..problems.problem import Problem
+from ._consistency import nees, nees_bounds
+from ._intervals import Interval, block_bootstrap, jackknife, rate, ratio
+from ._monte_carlo import monte_carlo
+from ._summary import Spread, Summary
+
+__all__ = [
+    "Interval",
+    "Problem",
+    "Spread",
+    "Summary",
+    "block_bootstrap",
+    "jackknife",
+    "monte_carlo",
+    "nees",
+    "nees_bounds",
+    "rate",
+    "ratio",
+]

@@ -1,0 +1,83 @@
+"""Whether a filter's covariance matches its errors."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from .. import _inputs
+from .._types import Array
+from ..estimate import Outcome
+from ..kernels.jit import kernel
+from ._intervals import tails
+
+_ROUNDING = 1e-9  # of a component's size: a smaller error where the variance is 0 does not count
+
+
+def nees(estimate: Outcome, truth: Any, angles: Iterable[int] = ()) -> Any:
+    """The normalised estimation error squared, eᵀ P⁻¹ e, of an `Estimate` or a `Track`.
+
+    `truth` has the shape of `estimate.mean`, and the result lacks its last axis. `angles` lists
+    the components whose errors wrap. A consistent filter averages the rank of P. Where P is
+    singular, an error that it allows counts as usual and any other gives infinity. A failed run,
+    or a truth that is NaN, gives NaN.
+    """
+    if not isinstance(estimate, Outcome):
+        raise TypeError(f"estimate must be a pl.Estimate or a pl.Track, not {estimate!r}")
+    truth, shape = np.asarray(truth, dtype=float), estimate.mean.shape
+    if truth.shape != shape:
+        raise ValueError(f"truth must have the shape of the mean, {shape}, not {truth.shape}")
+    # A batch's track is stored with its steps first.
+    truth = truth.swapaxes(0, 1) if truth.ndim == 3 else truth.reshape(estimate._mean.shape)
+    return estimate._shown(normalised(estimate, errors(estimate._mean, truth, angles)))
+
+
+def nees_bounds(dim: int, runs: int = 1, confidence: float = 0.95) -> tuple[float, float]:
+    """The range of the NEES averaged over `runs` independent runs, if errors are N(0, P).
+
+    The sum is then chi-square with dim · runs degrees of freedom. The steps of one run are not
+    independent, and errors with heavy tails leave this range more often than it says.
+    """
+    from scipy.special import gammaincinv
+
+    freedom = _inputs.whole(dim, "dim", 1) * _inputs.whole(runs, "runs", 1)
+    low, high = 2 * gammaincinv(freedom / 2, tails(confidence)) / runs
+    return float(low), float(high)
+
+
+def errors(mean: Array, truth: Array, angles: Iterable[int]) -> Array:
+    """Estimate less truth, the short way round for angles."""
+    difference = np.subtract(mean, truth, order="C")
+    for angle in angles:
+        i = _inputs.whole(angle, "each index in angles", 0, mean.shape[-1] - 1)
+        difference[..., i] -= 2 * np.pi * np.round(difference[..., i] / (2 * np.pi))
+    return difference
+
+
+def normalised(estimate: Outcome, error: Array) -> Array:
+    """The NEES of errors that are laid out as the estimate stores its mean."""
+    n = error.shape[-1]
+    roots = np.require(estimate._root.reshape(-1, n, n), float, "CW")
+    means = np.require(estimate._mean.reshape(-1, n), float, "CW")
+    return _lengths(roots, error.reshape(-1, n), means).reshape(error.shape[:-1])
+
+
+@kernel
+def _lengths(roots: Array, errors: Array, means: Array) -> Array:
+    """|L⁻¹ e|² by forward substitution. A zero on L's diagonal has only zeros below it."""
+    count, n = errors.shape
+    totals, solved = np.zeros(count), np.empty(n)
+    for r in range(count):
+        for i in range(n):
+            left, size = errors[r, i], abs(means[r, i])
+            for j in range(i):
+                left -= roots[r, i, j] * solved[j]
+                size += abs(roots[r, i, j])
+            if roots[r, i, i] != 0:
+                solved[i] = left / roots[r, i, i]
+                totals[r] += solved[i] ** 2
+            else:
+                solved[i] = 0.0
+                if not abs(left) <= _ROUNDING * size:
+                    totals[r] += abs(left) * np.inf  # NaN stays NaN
+    return totals

@@ -1,0 +1,187 @@
+"""What a study keeps of one filter's runs: sums whose size does not grow with their number."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import _inputs
+from .._types import AnyArray, Array
+from ..problems.problem import Problem
+from ..track import Track
+from . import _consistency
+from ._intervals import Interval, rate
+
+GROUPS = 50  # of consecutive runs, summed apart for the jackknife
+EXAMPLES = 100  # runs whose errors are stored
+
+
+class Sums(NamedTuple):
+    """Sums over the runs of each group: (groups,), (groups, steps) or (groups, steps, n)."""
+
+    kept: Array
+    error: Array
+    square: Array
+    variance: Array
+    nees: Array
+    guarded: Array
+    finite: Array  # this and the next include lost runs
+    distance: Array  # the squared position error
+
+
+class Tally(NamedTuple):
+    """What one block of runs adds to a summary."""
+
+    groups: AnyArray
+    sums: Sums
+    lost: AnyArray
+    failed: int
+    errors: Array
+
+
+def tally(problem: Problem, track: Track, truth: Array, block: range, runs: int) -> Tally:
+    """Score the runs `block` of a study of `runs`. Arrays here are (steps, runs, ...)."""
+    numbers = np.array(block)
+    groups, starts = np.unique(numbers * min(GROUPS, runs) // runs, return_index=True)
+
+    def total(values: Array, chosen: AnyArray) -> Array:
+        values = values.astype(float)
+        values[:, ~chosen] = 0
+        return np.add.reduceat(values, starts, axis=1).swapaxes(0, 1)
+
+    with np.errstate(over="ignore", invalid="ignore"):  # a lost run may be far away
+        error = _consistency.errors(track._mean, truth.swapaxes(0, 1), problem.dynamics.angles)
+        square = error * error
+        distance = square[..., problem.position].sum(axis=2)
+        failed = ~np.isfinite(error).all(axis=(0, 2))
+        judged = distance[-1] if problem.lost_at_end else distance.max(axis=0)
+        kept = ~failed & (np.sqrt(judged) <= problem.lost_beyond)
+        finite, every = np.isfinite(distance), np.ones_like(kept)
+        sums = Sums(
+            np.add.reduceat(kept.astype(float), starts),
+            total(error, kept),
+            total(square, kept),
+            total(np.einsum("srij,srij->sri", track._root, track._root), kept),
+            total(_consistency.normalised(track, error), kept),
+            total(track.guarded.T, kept),
+            total(finite, every),
+            total(np.where(finite, distance, 0), every),
+        )
+    examples = error[:, numbers < EXAMPLES].swapaxes(0, 1)
+    return Tally(groups, sums, numbers[~kept], int(failed.sum()), examples)
+
+
+class Spread(NamedTuple):
+    """The size of the error at each step, over the runs kept.
+
+    Attributes:
+        effective: The standard deviation of the errors about their mean.
+        estimated: The root of the filter's own variance, averaged over the runs.
+        rmse: The root mean square error, which includes any bias.
+    """
+
+    effective: Array
+    estimated: Array
+    rmse: Array
+
+
+class Summary:
+    """One filter's results in a study. An error is the estimate less the truth.
+
+    Statistics are over the runs that were not lost, and NaN if too few are left, so read each
+    beside `lost`.
+
+    Attributes:
+        runs, seed: Those of the study.
+        lost_runs: The numbers of the runs lost, which `Problem.simulate` can replay.
+        failed: How many of those ended in NaN.
+        errors: The errors of the first 100 runs, lost or not, (runs, steps, n).
+    """
+
+    def __init__(self, problem: Problem, runs: int, seed: int) -> None:
+        self.runs, self.seed, self.failed = runs, seed, 0
+        self._position, self._velocity = problem.position, problem.velocity
+        shape = (min(GROUPS, runs), problem.steps, problem.prior.mean.shape[-1])
+        self._sums = Sums(*(np.zeros(shape[:axes]) for axes in (1, 3, 3, 3, 2, 2, 2, 2)))
+        self.lost_runs: AnyArray = np.empty(0, int)
+        self.errors: Array = np.empty((0, *shape[1:]))
+
+    def _add(self, part: Tally) -> None:
+        for total, more in zip(self._sums, part.sums, strict=True):
+            total[part.groups] += more
+        self.failed += part.failed
+        self.lost_runs = _inputs.frozen(np.concatenate([self.lost_runs, part.lost]))
+        if len(part.errors):
+            self.errors = _inputs.frozen(np.concatenate([self.errors, part.errors]))
+
+    def _without(self, group: int) -> "Summary":
+        """This summary with one group of runs left out."""
+        rest = object.__new__(Summary)
+        vars(rest).update(vars(self))
+        groups = len(self._sums.kept)
+        first, last = (-(-g * self.runs // groups) for g in (group, group + 1))
+        rest._sums = Sums(*(np.delete(total, group, axis=0) for total in self._sums))
+        rest.runs -= last - first
+        rest.lost_runs = self.lost_runs[(self.lost_runs < first) | (self.lost_runs >= last)]
+        return rest
+
+    def _average(self, sums: Array) -> Array:
+        return sums.sum(axis=0) / (self.runs - self.lost or np.nan)
+
+    @property
+    def lost(self) -> int:
+        """How many runs failed, or passed the problem's `lost_beyond`."""
+        return len(self.lost_runs)
+
+    @property
+    def lost_rate(self) -> Interval:
+        """The share of runs lost, with its exact 95% interval."""
+        return rate(self.lost, self.runs)
+
+    @property
+    def mean_error(self) -> Array:
+        """The bias, (steps, n)."""
+        return self._average(self._sums.error)
+
+    @property
+    def components(self) -> Spread:
+        """The spread of each component, (steps, n)."""
+        kept, square = self.runs - self.lost, self._average(self._sums.square)
+        variance = np.maximum(square - self.mean_error**2, 0) * kept / (kept - 1 or np.nan)
+        return Spread(*np.sqrt([variance, self._average(self._sums.variance), square]))
+
+    @property
+    def position(self) -> Spread:
+        """The root sum of squares of the position's spreads, (steps,)."""
+        return Spread(*np.linalg.norm(np.array(self.components)[..., self._position], axis=2))
+
+    @property
+    def velocity(self) -> Spread:
+        """The same for the velocity, (steps,)."""
+        return Spread(*np.linalg.norm(np.array(self.components)[..., self._velocity], axis=2))
+
+    @property
+    def rmse_with_lost(self) -> Array:
+        """The position RMSE with the lost runs put back, each until it turns NaN, (steps,)."""
+        finite = self._sums.finite.sum(axis=0)
+        return np.sqrt(self._sums.distance.sum(axis=0) / np.where(finite, finite, np.nan))
+
+    @property
+    def nees(self) -> Array:
+        """The mean NEES at each step, (steps,)."""
+        return self._average(self._sums.nees)
+
+    @property
+    def mean_nees(self) -> float:
+        """The NEES averaged over the steps too."""
+        return float(self.nees.mean())
+
+    @property
+    def guarded(self) -> float:
+        """The share of steps at which a safeguard acted."""
+        return float(self._average(self._sums.guarded).mean())
+
+    def __repr__(self) -> str:
+        return (
+            f"Summary(runs={self.runs}, lost={self.lost}, mean_nees={self.mean_nees:.3g}, "
+            f"position_sigma={self.position.effective.mean():.3g})"
+        )

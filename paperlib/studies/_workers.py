@@ -1,0 +1,87 @@
+"""Where a study's chunks run, and how its progress shows."""
+
+import collections
+import contextlib
+import os
+import sys
+from collections.abc import Callable, Generator, Iterator, Sequence
+from typing import Any
+
+_ONE_THREAD = dict.fromkeys(
+    ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"], "1"
+)
+_AHEAD = 3  # chunks in flight for each worker
+_IDLE = 300  # seconds for which local workers wait for the next study
+
+
+def cores() -> int:
+    """The cores that this process may use, within any limit set by a container."""
+    import loky
+
+    return int(loky.cpu_count())
+
+
+def in_order(
+    job: Callable[[range], Any], chunks: Sequence[range], workers: int | None, client: Any
+) -> Generator[Any, None, None]:
+    """job(chunk) for each chunk in turn, with a bounded number under way."""
+    if workers == 1:
+        yield from map(job, chunks)
+        return
+    with _local(workers) if client is None else _cluster(client) as (submit, count):
+        pending: collections.deque[Any] = collections.deque()
+        try:
+            for chunk in chunks:
+                pending.append(submit(job, chunk))
+                if len(pending) >= _AHEAD * count:
+                    yield pending.popleft().result()
+            while pending:
+                yield pending.popleft().result()
+        finally:
+            for future in pending:
+                future.cancel()
+
+
+@contextlib.contextmanager
+def _local(workers: Any) -> Iterator[tuple[Any, int]]:
+    """loky's processes do not import the main script, and can be sent lambdas."""
+    import loky
+
+    pool = loky.get_reusable_executor(workers, timeout=_IDLE, env=_ONE_THREAD)
+    try:
+        yield pool.submit, workers
+    except KeyboardInterrupt:
+        pool.shutdown(kill_workers=True)
+        raise
+
+
+@contextlib.contextmanager
+def _cluster(client: Any) -> Iterator[tuple[Any, int]]:
+    """Dask repeats the chunks of a worker that stops. A client opened here is closed here."""
+    with contextlib.ExitStack() as stack:
+        if isinstance(client, str):
+            try:
+                from distributed import Client
+            except ImportError:
+                raise ImportError('client needs Dask: pip install "dask[distributed]"') from None
+            client = stack.enter_context(Client(client, set_as_default=False))
+        if not hasattr(client, "nthreads"):
+            raise TypeError(f"client must be a Dask client or a scheduler address, not {client!r}")
+        threads = max(sum(client.nthreads().values()), 4)  # workers may be yet to join
+        yield (lambda job, chunk: client.submit(job, chunk, pure=False)), threads
+
+
+@contextlib.contextmanager
+def progress(runs: int) -> Iterator[Any]:
+    """A bar on the file that PAPERLIB_PROGRESS names, or else on stderr if that is a terminal."""
+    from tqdm import tqdm
+
+    with contextlib.ExitStack() as stack:
+        if path := os.environ.get("PAPERLIB_PROGRESS"):
+            file: Any = stack.enter_context(open(path, "a", encoding="utf-8"))
+        else:
+            file = sys.stderr
+        shown = path or (file is not None and "ipykernel" not in sys.modules and file.isatty())
+        yield stack.enter_context(
+            tqdm(total=runs, unit="run", file=file, leave=False, disable=not shown)
+        )
