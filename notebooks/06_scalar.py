@@ -1,0 +1,233 @@
+# %% [markdown]
+# # 6. The scalar problem
+#
+# ## The question
+#
+# How much does each order of the update gain, and how much of that gain can a filter collect from
+# a handful of sigma points? The first experiment of Cherian and Servadio is small enough to answer
+# both exactly. It has one state, one measurement and one update, so we can compute the best that
+# any estimator could do and hold every filter against it.
+#
+# The paper reports a ranking, from worst to best: UKF, QUKF, QAUKF, QACUKF-4, CACUKF-6. It finds
+# the last two level with the best quadratic and the best cubic estimator, and puts the gain of the
+# CACUKF-6 over the UKF at around 25%.
+
+# %%
+from functools import partial
+
+import numpy as np
+
+from paperlib import names, reference, report, rules
+from paperlib.plots import scalar as plots
+from paperlib.problems.scalar import BEST, Scalar
+
+# %% tags=["parameters"]
+samples = 1_000_000  # draws of the state and its reading
+seed = 0  # for those draws
+filters = ["UKF", "CUKF-4", "QUKF", "QAUKF", "QACUKF-4", "CACUKF-6"]  # the UKF is always run
+printed_std = 0.1  # of the noise, if the paper's 0.01 is a variance
+likely_std = 0.01  # of the noise, if the paper's 0.01 is a standard deviation
+alpha = 1e-3  # the UT's spread
+beta = 2.0  # the UT's extra weight on its centre point
+kappa = 0.0  # the UT's second scale; none picks max(3 - n, 0)
+
+# %% [markdown]
+# ## The set-up
+#
+# $$x \sim \mathcal N(1,\ 0.05), \qquad y = \arctan x + \eta, \qquad
+# \eta \sim \mathcal N(0,\ 0.01). \tag{6.1}$$
+#
+# The paper leaves two things open.
+#
+# **The size of the noise.** By the usual convention, the 0.01 in (6.1) is a variance. That makes
+# the noise's standard deviation 0.1, about as large as the whole spread of $\arctan x$, and a blur
+# that wide hides the bend in the sensor. If 0.01 is the standard deviation instead, the bend stands
+# out. We run both, and call them the *printed* and the *likely* reading.
+#
+# **The parameters of the UT.** We take $\alpha = 10^{-3}$, $\beta = 2$, $\kappa = 0$, a common
+# choice for the scaled UT, and try the library's default further down.
+#
+# To the paper's five filters we add CUKF-4, a linear update on CUT4 points. It shows what better
+# points gain without a higher order. All are bare, with the safeguards of chapter 10 switched off.
+
+# %%
+problems = {"printed": Scalar(printed_std), "likely": Scalar(likely_std)}
+titles = {r: f"Noise σ = {p.noise_std:g} rad ({r} reading)" for r, p in problems.items()}
+ut = partial(rules.unscented, alpha=alpha, beta=beta, kappa=kappa)
+parsed = {name: names.parse(name) for name in ["UKF", *filters]}
+options = {name: {} if parts.cut else {"rule": ut} for name, parts in parsed.items()}
+
+# %% [markdown]
+# Four yardsticks go beside the filters: the best linear, quadratic and cubic estimators of
+# chapter 2, and the conditional mean. Each estimator is a function from readings to estimates.
+# We list them by order, with each order's yardstick after its filters.
+
+# %%
+orders = {name: parts.order for name, parts in parsed.items()} | BEST | {"conditional mean": np.inf}
+listed = sorted(orders, key=orders.get)
+estimators = {
+    reading: {name: problem.estimator(name, **options.get(name, {})) for name in listed}
+    for reading, problem in problems.items()
+}
+
+# %% [markdown]
+# ## The result
+#
+# This is our version of the paper's Figure 2. The shading holds all the samples, darker where they
+# are denser. The curves crowd together, so the lower row subtracts the conditional mean from each;
+# a perfect estimator would lie along zero there.
+
+# %%
+drawn = {reading: problem.sample(samples, seed) for reading, problem in problems.items()}
+figure = plots.joint(
+    {titles[r]: drawn[r] for r in problems}, {titles[r]: estimators[r] for r in problems}
+)
+report.figure(figure, "fig02_scalar_joint")
+
+# %% [markdown]
+# On the left the cloud is nearly an ellipse and its centre line nearly straight, so a curve has
+# little to find. On the right the straight lines miss at both ends, the parabolas follow the bend,
+# and the cubics follow it further into the tails.
+#
+# The score of an estimator $g$ is its root mean square error,
+#
+# $$\mathrm{RMSE}(g) = \sqrt{\mathrm{E}\big[(g(y) - x)^2\big]}. \tag{6.2}$$
+#
+# The paper prints a sum over the samples in place of this mean. The mean is an integral over two
+# Gaussian variables, $x$ and $\eta$, so we take it by Gauss-Hermite quadrature, which has no
+# sampling error. Doubling the nodes on each axis confirms that it has converged. The bars are our
+# version of the paper's Figure 3, with the yardsticks hatched.
+
+# %%
+rmse = {r: {name: problems[r].rmse(g) for name, g in estimators[r].items()} for r in problems}
+finer = [
+    problems[r].rmse(g, nodes=128) / rmse[r][n] for r in rmse for n, g in estimators[r].items()
+]
+print("unchanged to eight digits on the finer grid:", np.allclose(finer, 1, rtol=0, atol=1e-8))
+report.figure(plots.rmse({titles[r]: rmse[r] for r in problems}), "fig03_scalar_rmse")
+
+# %%
+gain = {r: {name: 1 - rmse[r][name] / rmse[r]["UKF"] for name in listed} for r in problems}
+rows = [
+    [name, *(text for r in problems for text in (f"{rmse[r][name]:.6f}", f"{gain[r][name]:z.2%}"))]
+    for name in listed
+]
+report.table(["", "RMSE, printed", "gain over UKF", "RMSE, likely", "gain over UKF"], rows)
+
+# %% [markdown]
+# ### The same from the samples
+#
+# The paper works from samples, so we do that too. It fits its best polynomials to them, and those
+# fits should score the same as ours, which come from the quadrature.
+
+# %%
+for reading, (x, y) in drawn.items():
+    fits = {name: reference.best_polynomial(x, y, order) for name, order in BEST.items()}
+    excess = max(problems[reading].rmse(g) / rmse[reading][name] - 1 for name, g in fits.items())
+    print(f"{reading}: fits to the samples are within 0.01% of the best: {excess < 1e-4}")
+
+# %% [markdown]
+# A claim that one estimator beats another is a claim about the ratio of their RMSEs. Let $a_i$ and
+# $b_i$ be their squared errors on the same $M$ samples. Both are large on the same unlucky draws,
+# so most of the sampling error cancels in the ratio. To first order,
+#
+# $$\rho = \sqrt{\bar a / \bar b}, \qquad
+# \operatorname{sd}(\log\rho) = \frac{1}{2\sqrt M}\,
+# \operatorname{sd}\Big(\frac{a_i}{\bar a} - \frac{b_i}{\bar b}\Big), \tag{6.3}$$
+#
+# which gives a paired 95% interval.
+
+
+# %%
+def ratio(a, b):
+    value = np.sqrt(a.mean() / b.mean())
+    spread = np.std(a / a.mean() - b / b.mean(), ddof=1) / (2 * np.sqrt(len(a)))
+    low, high = value * np.exp(1.96 * spread * np.array([-1, 1]))
+    return {"value": value, "low": low, "high": high}
+
+
+# %% [markdown]
+# We compare every estimator with the UKF, every filter with the best polynomial of its own order,
+# and each step of the paper's ranking and of the yardsticks with the step before.
+
+# %%
+own = [(name, best) for name in parsed for best in BEST if orders[name] == orders[best]]
+steps = [("QAUKF", "QUKF"), ("QACUKF-4", "QUKF"), ("QACUKF-4", "QAUKF"), ("QACUKF-4", "CUKF-4")]
+steps += [("CACUKF-6", "QACUKF-4"), ("best quadratic", "best linear")]
+steps += [("best cubic", "best quadratic"), ("conditional mean", "best cubic")]
+steps = [pair for pair in steps if set(pair) <= set(listed)]
+pairs = [(name, "UKF") for name in listed if name != "UKF"] + own + steps
+
+# %%
+ratios, agree = {}, True
+for reading, (x, y) in drawn.items():
+    squared = {name: (g(y) - x) ** 2 for name, g in estimators[reading].items()}
+    ratios[reading] = {(a, b): ratio(squared[a], squared[b]) for a, b in pairs}
+    for (a, b), found in ratios[reading].items():
+        exact = rmse[reading][a] / rmse[reading][b]
+        agree &= abs(found["value"] - exact) <= found["high"] - found["low"]
+print("every ratio is within four standard errors of the quadrature's:", agree)
+
+# %%
+interval = "{value:.5f} ({low:.5f} to {high:.5f})"
+rows = [
+    [" / ".join(pair), *(interval.format(**ratios[r][pair]) for r in problems)]
+    for pair in [(name, "UKF") for name in parsed if name != "UKF"] + own + steps
+]
+report.table(["ratio of RMSEs, with 95% interval", "printed", "likely"], rows)
+
+# %% [markdown]
+# ### The UT's parameters matter
+#
+# A linear update hardly notices how the UT is tuned. A quadratic one does, because it relies on the
+# fourth moment, and the UT's $\mathrm{E}[\xi^4]$ is $\alpha^2(n + \kappa)$ where a Gaussian's is 3
+# (chapter 4). With $\alpha = 10^{-3}$ that is next to nothing. The library's default,
+# $\alpha = 1$, $\beta = 0$, $\kappa = 3 - n$, gets it right. Here are the filters on the UT again.
+
+# %%
+on_ut = [name for name in parsed if options[name]]
+default = {r: {name: p.rmse(p.estimator(name)) for name in on_ut} for r, p in problems.items()}
+rows = [[n, *(f"{found[r][n]:.6f}" for r in problems for found in (rmse, default))] for n in on_ut]
+report.table(
+    ["RMSE", *(f"{r}, {k}" for r in problems for k in ("UT as above", "default UT"))], rows
+)
+
+# %%
+for reading in problems:
+    tables = {"rmse": rmse[reading], "gain": gain[reading], "default_ut": default[reading]}
+    tables["ratio"] = {"/".join(pair): found for pair, found in ratios[reading].items()}
+    keyed = {k: {n.replace(" ", "_"): v for n, v in table.items()} for k, table in tables.items()}
+    report.record("scalar", **{reading: keyed | {"noise_std": problems[reading].noise_std}})
+report.record("scalar", samples=samples)
+
+# %% [markdown]
+# ## Reading
+#
+# - **With the noise as printed, there is nothing to gain.** The conditional mean, which no
+#   estimator can beat, improves on the UKF by 0.08%<!--=scalar.printed.gain.conditional_mean-->.
+#   The QUKF and the QAUKF are a little worse than the UKF, because their moments are inexact.
+# - **With 0.01 as the standard deviation, the paper's whole ranking appears.** The RMSE falls from
+#   0.0393<!--=scalar.likely.rmse.UKF--> for the UKF to 0.0290<!--=scalar.likely.rmse.QUKF--> for
+#   the QUKF, 0.0286<!--=scalar.likely.rmse.QAUKF--> for the QAUKF,
+#   0.0224<!--=scalar.likely.rmse.QACUKF-4--> for the QACUKF-4 and
+#   0.0210<!--=scalar.likely.rmse.CACUKF-6--> for the CACUKF-6. That is why we call this reading the
+#   likely one.
+# - **The gain is then larger than the paper says.** The CACUKF-6 gains
+#   47%<!--=scalar.likely.gain.CACUKF-6-->. It is the QUKF, at 26%<!--=scalar.likely.gain.QUKF-->,
+#   that comes near the paper's figure.
+# - **The CUT filters reach their limits.** The QACUKF-4 scores
+#   0.022355<!--=scalar.likely.rmse.QACUKF-4--> against the best quadratic's
+#   0.022355<!--=scalar.likely.rmse.best_quadratic-->, and the CACUKF-6
+#   0.020975<!--=scalar.likely.rmse.CACUKF-6--> against the best cubic's
+#   0.020952<!--=scalar.likely.rmse.best_cubic-->. Little is left for higher orders: the conditional
+#   mean scores 0.020866<!--=scalar.likely.rmse.conditional_mean-->.
+# - **The gain comes from the order, and the points let a filter collect it.** CUT4 points under a
+#   linear update gain only 0.7%<!--=scalar.likely.gain.CUKF-4-->.
+# - **Part of the ranking belongs to the UT's tuning.** On the default UT the QUKF reaches
+#   0.0231<!--=scalar.likely.default_ut.QUKF--> with three points, most of the way to the QACUKF-4,
+#   and the QAUKF falls just behind it, at 0.0232<!--=scalar.likely.default_ut.QAUKF-->. With the
+#   printed noise that QAUKF, at 0.161<!--=scalar.printed.default_ut.QAUKF-->, is clearly worse than
+#   the UKF's 0.148<!--=scalar.printed.default_ut.UKF-->, for the reason found in chapter 5.
+#
+# Chapter 9 turns these ratios into verdicts, and follows the gain across all noise levels. First,
+# the next two chapters take the filters from a single update to a whole orbit.

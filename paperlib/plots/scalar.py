@@ -1,0 +1,111 @@
+"""Figures of the scalar problem: the joint distribution, its estimators and their errors."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.figure import Figure
+
+from paperlib._types import Array
+from paperlib.plots import style
+
+__all__ = ["idea", "joint", "rmse"]
+
+Estimators = Mapping[str, Callable[[Array], Array]]
+Samples = tuple[Array, Array]  # states and readings
+
+_EXACT = "conditional mean"
+_SAND = LinearSegmentedColormap.from_list("sand", ["#FFFFFF", "#FAF1D8", "#E6CF94"])
+_READING = "measurement $y$ [rad]"
+_TAIL = 5e-4  # the share of readings beyond each end of a curve
+
+
+@style.styled
+def idea(samples: Samples, estimators: Estimators) -> Figure:
+    """The joint distribution with the `estimators` through it, and the errors that each leaves."""
+    x, y = samples
+    figure = Figure(figsize=(style.WIDTH, 3.5))
+    cells = figure.add_gridspec(2, 2, width_ratios=(1.1, 1))
+    left = figure.add_subplot(cells[:, 0])
+    _cloud(left, samples, estimators)
+    left.set(xlabel=_READING, ylabel="state $x$", title="(a) States, readings and three estimators")
+    left.legend(loc="upper left")
+    ys, reach = _span(y), 4 * np.std(x - estimators["best linear"](y))
+    for row, name in enumerate(("best linear", "best quadratic")):
+        axes = figure.add_subplot(cells[row, 1])
+        _density(axes, y, x - estimators[name](y), (-reach / 2, reach))
+        axes.axhline(0, color=style.BLACK, linewidth=0.5)
+        _curve(axes, _EXACT, ys, estimators[_EXACT](ys) - estimators[name](ys))
+        axes.set(ylabel=r"error $x - \hat x$", title=f"({'bc'[row]}) What the {name} one leaves")
+    axes.set_xlabel(_READING)
+    return figure
+
+
+@style.styled
+def joint(samples: Mapping[str, Samples], estimators: Mapping[str, Estimators]) -> Figure:
+    """A column for each title: the estimators, and below, their gaps to the conditional mean."""
+    figure = Figure(figsize=(style.WIDTH, 6.4))
+    panels = figure.subplots(2, len(samples), sharex="col", squeeze=False, height_ratios=(1.1, 1))
+    for column, (title, (x, y)) in enumerate(samples.items()):
+        top, bottom = panels[:, column]
+        curves, ys = estimators[title], _span(y)
+        _cloud(top, (x, y), curves)
+        for name, estimator in curves.items():
+            _curve(bottom, name, ys, estimator(ys) - curves[_EXACT](ys))
+        top.set(ylabel="state $x$", title=f"({chr(97 + column)}) {title}")
+        bottom.set(xlabel=_READING, ylabel="estimate less the conditional mean")
+        bottom.set_title(f"({chr(97 + len(samples) + column)}) The same curves, magnified")
+    figure.legend(handles=list(top.lines), loc="outside lower center", ncols=4, handlelength=4)
+    return figure
+
+
+@style.styled
+def rmse(errors: Mapping[str, Mapping[str, float]]) -> Figure:
+    """A bar for each estimator's RMSE, in a panel for each title. Yardsticks are hatched."""
+    figure = Figure(figsize=(style.WIDTH, 3.5))
+    panels = figure.subplots(1, len(errors), sharey=True, squeeze=False)[0]
+    for column, (axes, (title, values)) in enumerate(zip(panels, errors.items(), strict=True)):
+        bars = axes.barh(list(values), list(values.values()), height=0.7)
+        for bar, name in zip(bars, values, strict=True):
+            bar.set_color(style.line(name)["color"])
+            if "UKF" not in name:
+                bar.set(facecolor="white", hatch="/////")
+        axes.bar_label(bars, fmt="%.5f", padding=3, fontsize=8)
+        axes.set(xlabel="RMSE of the state $x$", xlim=(0, 1.22 * max(values.values())))
+        axes.set_title(f"({chr(97 + column)}) {title}")
+    panels[0].invert_yaxis()
+    return figure
+
+
+def _span(y: Array) -> Array:
+    low, high = np.quantile(y, [_TAIL, 1 - _TAIL])
+    return np.linspace(low, high, 91)
+
+
+def _cloud(axes: Axes, samples: Samples, estimators: Estimators) -> None:
+    x, y = samples
+    _density(axes, y, x, (x.mean() - 4 * x.std(), x.mean() + 4 * x.std()))
+    ys = _span(y)
+    for name, estimator in estimators.items():
+        _curve(axes, name, ys, estimator(ys))
+
+
+def _density(axes: Axes, y: Array, heights: Array, limits: tuple[float, float]) -> None:
+    """Every sample, as a histogram shaded by the logarithm of its counts."""
+    low, high = _span(y)[[0, -1]]
+    counts = np.histogram2d(heights, y, bins=160, range=(limits, (low, high)))[0]
+    extent = (low, high, *limits)
+    axes.imshow(np.log1p(counts), _SAND, origin="lower", extent=extent, aspect="auto")
+    axes.set(xlim=(low, high), ylim=limits)
+
+
+def _curve(axes: Axes, name: str, ys: Array, values: Array) -> None:
+    """Markers are staggered, so that estimators which coincide can still be told apart."""
+    if name == _EXACT:
+        axes.plot(ys, values, linewidth=3.5, zorder=1, **style.line(name))
+        return
+    look = style.line(name, marker=True)
+    face = look["color"] if "UKF" in name else "white"
+    start = 5 * len(axes.lines) % 18
+    axes.plot(ys, values, markevery=(start, 18), markerfacecolor=face, linewidth=1.1, **look)
