@@ -1,0 +1,236 @@
+"""A Stone Soup predictor and updater that call `paperlib.Filter`."""
+
+import copy
+import functools
+import weakref
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+try:
+    from stonesoup.base import Property
+    from stonesoup.models.measurement import MeasurementModel
+    from stonesoup.predictor import Predictor
+    from stonesoup.types.angle import Angle, Azimuth, Bearing, EclipticLongitude
+    from stonesoup.types.array import CovarianceMatrix, StateVector, StateVectors
+    from stonesoup.types.prediction import MeasurementPrediction, Prediction
+    from stonesoup.types.state import GaussianState, StateMutableSequence
+    from stonesoup.types.update import Update
+    from stonesoup.updater import Updater
+except ModuleNotFoundError as error:
+    raise ModuleNotFoundError(
+        "paperlib.compat.stonesoup needs Stone Soup; install it with pip install 'stonesoup>=1.9'",
+        name=error.name,
+    ) from error
+
+from .._types import Array
+from ..estimate import Estimate
+from ..filter import Filter
+from ..models import Dynamics, Sensor
+from ..noise import Noise, as_noise
+from ._noise import require_agreement
+
+__all__ = ["PolynomialPredictor", "PolynomialUpdater"]
+
+Kinds = dict[int, type]  # the components that are angles, and the type of each
+
+# An elevation folds back at the pole instead of wrapping, so it is filtered as a plain number.
+_CIRCULAR = (Bearing, Azimuth, EclipticLongitude)
+# For each live prediction, the estimate that holds its points, and their rule. Kept apart, so that
+# predictions stay Stone Soup's own types and copy and serialise as usual.
+_carried: weakref.WeakKeyDictionary[Any, tuple[Estimate, Any]] = weakref.WeakKeyDictionary()
+# A `Filter` wants both models, though a predictor never measures and an updater never moves.
+_UNUSED_SENSOR = Sensor(np.copy, 0)
+
+
+def _gaussian(state: Any) -> Any:
+    """The state itself, or the latest one of a track."""
+    state = state.state if isinstance(state, StateMutableSequence) else state
+    if not isinstance(state, GaussianState):
+        raise TypeError(f"the state must be a GaussianState, not a {type(state).__name__}")
+    return state
+
+
+def _floats(vector: Any) -> Array:
+    return np.asarray(vector, dtype=float).ravel()
+
+
+def _kinds(vector: Any) -> Kinds:
+    values = np.asarray(vector).ravel()
+    return {i: type(value) for i, value in enumerate(values) if isinstance(value, Angle)}
+
+
+def _circular(kinds: Kinds) -> list[int]:
+    return [i for i, kind in kinds.items() if issubclass(kind, _CIRCULAR)]
+
+
+def _typed(values: Array, kinds: Kinds) -> Any:
+    return StateVector([kinds.get(i, float)(value) for i, value in enumerate(values)])
+
+
+def _on_points(function: Callable[[Any], Any], state: Any) -> Callable[[Array], Array]:
+    """A function of a Stone Soup state, as a function of points (count, n)."""
+
+    def vectorized(points: Array) -> Array:
+        cloud = copy.copy(state)
+        cloud.state_vector = StateVectors(points.T)
+        return np.asarray(function(cloud), dtype=float).T
+
+    return vectorized
+
+
+class PolynomialPredictor(Predictor):
+    """A sigma-point predictor whose points, and so their skew, reach a `PolynomialUpdater`."""
+
+    rule: Any = Property(
+        default=None,
+        doc="A function of the dimension, such as `paperlib.rules.cut`. The default is the "
+        "unscented transformation with no negative weight.",
+    )
+
+    def predict(
+        self, prior: Any, timestamp: Any = None, control_input: Any = None, **kwargs: Any
+    ) -> Any:
+        """The prediction of a Gaussian state or a track. Keyword arguments go to the models."""
+        if control_input is not None and self.control_model is None:
+            raise ValueError("control_input needs a predictor that was given a control_model")
+        return self._predict(_gaussian(prior), timestamp, control_input, **kwargs)
+
+    @functools.lru_cache  # noqa: B019  (a hypothesiser asks again for every detection)
+    def _predict(self, prior: Any, timestamp: Any, control_input: Any, **kwargs: Any) -> Any:
+        timed = timestamp is not None and prior.timestamp is not None
+        kwargs["time_interval"] = timestamp - prior.timestamp if timed else None
+        model, control = self.transition_model, self.control_model
+
+        def move(state: Any) -> Any:
+            moved = model.function(state, **kwargs)
+            if control is None:
+                return moved
+            return moved + control.function(control_input, prior=state, **kwargs)
+
+        Q = np.asarray(model.covar(**kwargs), dtype=float)
+        if control is not None:
+            B = np.asarray(control.jacobian(control_input, prior=prior, **kwargs), dtype=float)
+            Q = Q + B @ np.asarray(control.covar(**kwargs), dtype=float) @ B.T
+        kinds = _kinds(move(copy.copy(prior))) | _kinds(prior.state_vector)
+        dynamics = Dynamics(_on_points(move, prior), Q, angles=_circular(kinds), vectorized=True)
+        estimate = Filter("UKF", dynamics, _UNUSED_SENSOR, rule=self.rule).predict(
+            Estimate(_floats(prior.state_vector), np.asarray(prior.covar, dtype=float))
+        )
+        prediction = Prediction.from_state(
+            prior, _typed(estimate.mean, kinds), np.array(estimate.cov),
+            timestamp=timestamp, transition_model=model, prior=prior,
+        )  # fmt: skip
+        _carried[prediction] = estimate, self.rule
+        return prediction
+
+
+class PolynomialUpdater(Updater):
+    """The polynomial update. It takes the prediction of any Gaussian predictor."""
+
+    measurement_model: MeasurementModel = Property(
+        default=None, doc="The model for detections that do not bring their own."
+    )
+    order: int = Property(default=2, doc="The degree of the update. The default is quadratic.")
+    noise: Any = Property(
+        default=None,
+        doc="A `paperlib.noise` model or a frozen `scipy.stats` distribution, whose covariance "
+        "must be the measurement model's. For several sensors, a function of the measurement "
+        "model that returns one of these or None. None is the model's own Gaussian.",
+    )
+    rule: Any = Property(
+        default=None,
+        doc="The default is the rule of the `PolynomialPredictor` that made the prediction, or "
+        "else the unscented transformation. Any other rule draws new points.",
+    )
+    guard: bool = Property(default=True, doc="False switches the safeguards off.")
+    gate: float = Property(default=None, doc="As for `paperlib.Filter`, in standard deviations.")
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self._filter(_UNUSED_SENSOR, {}, self.rule)  # refuse bad options now, not in mid-track
+
+    def predict_measurement(
+        self,
+        predicted_state: Any,
+        measurement_model: Any = None,
+        measurement_noise: bool = True,
+        **kwargs: Any,
+    ) -> Any:
+        """The measurement's mean, covariance and cross-covariance, as a Gaussian prediction."""
+        model = self._check_measurement_model(measurement_model)
+        return self._measure(_gaussian(predicted_state), model, measurement_noise, **kwargs)
+
+    def update(self, hypothesis: Any, **kwargs: Any) -> Any:
+        """The state given one hypothesis. Keyword arguments go to the measurement model."""
+        detection: Any = getattr(hypothesis, "measurement", None)
+        if getattr(detection, "state_vector", None) is None:
+            raise ValueError(
+                "hypothesis must pair a prediction with one detection; for a missed detection keep "
+                "hypothesis.prediction, and update several hypotheses one at a time"
+            )
+        state = _gaussian(hypothesis.prediction)
+        model = self._check_measurement_model(detection.measurement_model)
+        if hypothesis.measurement_prediction is None:
+            hypothesis.measurement_prediction = self.predict_measurement(state, model, **kwargs)
+        kinds = _kinds(hypothesis.measurement_prediction.state_vector)
+        kinds |= _kinds(detection.state_vector)
+        kf, estimate = self._prepare(state, model, self._noise_of(model, kwargs), kinds, kwargs)
+        posterior = kf.update(estimate, _floats(detection.state_vector))
+        return Update.from_state(
+            state, _typed(posterior.mean, _kinds(state.state_vector)), np.array(posterior.cov),
+            timestamp=detection.timestamp, hypothesis=hypothesis,
+        )  # fmt: skip
+
+    @functools.lru_cache  # noqa: B019  (as above)
+    def _measure(self, state: Any, model: Any, noisy: bool, **kwargs: Any) -> Any:
+        kinds = _kinds(model.function(copy.copy(state), **kwargs))
+        noise = self._noise_of(model, kwargs) if noisy else as_noise(0)
+        kf, estimate = self._prepare(state, model, noise, kinds, kwargs)
+        joint, _ = kf._joint(estimate, estimate._cloud, kf.sensor, {})
+        weighted = joint.dz[0] * joint.grid.cov_weights
+        cov = weighted @ joint.dz[0].T
+        return MeasurementPrediction.from_state(
+            state, _typed(joint.predicted[0], kinds), (cov + cov.T) / 2 + noise.cov,
+            cross_covar=CovarianceMatrix(joint.dx[0] @ weighted.T),
+        )  # fmt: skip
+
+    def _noise_of(self, model: Any, kwargs: dict[str, Any]) -> Noise:
+        varies = callable(self.noise) and not hasattr(self.noise, "rvs")
+        given = self.noise(model) if varies else self.noise
+        cov = np.asarray(model.covar(**kwargs), dtype=float)
+        if given is None:
+            return as_noise(cov)
+        noise = as_noise(given)
+        require_agreement(
+            noise, cov, "the measurement model's covariance",
+            "build the model with noise_covar=noise.cov, or for several sensors "
+            "let noise be a function of the measurement model",
+        )  # fmt: skip
+        return noise
+
+    def _prepare(
+        self, state: Any, model: Any, noise: Noise, kinds: Kinds, kwargs: dict[str, Any]
+    ) -> tuple[Filter, Estimate]:
+        """The filter for this sensor, and the state with its predictor's points if they fit."""
+        mean, cov = _floats(state.state_vector), np.asarray(state.covar, dtype=float)
+        own = _kinds(state.state_vector)
+        estimate, rule = _carried.get(state, (None, None))
+        if not (
+            estimate is not None
+            and self.rule in (None, rule)
+            and np.array_equal(cov, estimate.cov)
+            and np.array_equal(mean, _floats(_typed(estimate.mean, own)))
+            and all(abs(mean[i] - estimate.mean[i]) < 1e-12 for i in own.keys() - _circular(own))
+        ):  # another predictor's state, one edited since, or an elevation that has folded
+            estimate = Estimate(mean, cov)
+        h = _on_points(functools.partial(model.function, **kwargs), state)
+        sensor = Sensor(h, noise, angles=_circular(kinds), vectorized=True)
+        return self._filter(sensor, own, self.rule or rule), estimate
+
+    def _filter(self, sensor: Sensor, kinds: Kinds, rule: Any) -> Filter:
+        still = Dynamics(np.copy, angles=_circular(kinds))
+        return Filter(
+            "PUKF", still, sensor, rule=rule, guard=self.guard, gate=self.gate, order=self.order
+        )
