@@ -14,7 +14,7 @@ from ._transform import Hook, beyond_rounding, matrix, vector
 def _upper_root(P: Array) -> Array:
     if np.array_equal(P, P.T):  # the usual case, and far quicker
         with contextlib.suppress(np.linalg.LinAlgError):
-            return np.linalg.cholesky(P).T
+            return np.asarray(np.linalg.cholesky(P).T, float)
     return _inputs.square_root(P, "P").T
 
 
