@@ -85,7 +85,7 @@ def update(
     resolution = np.zeros(ys.shape) if joint.resolution is None else joint.resolution
     mean, root, *report, faults = project.project(
         prior._mean, joint.dx, angles, ys, joint.predicted, joint.dz, joint.angles, resolution,
-        grid.cov_weights, grid.excess, table, noise_mean, noise_cov, joint.gaussian,
+        grid.cov_weights, grid.excess, table[:], noise_mean, noise_cov, joint.gaussian,
         trusted, _thresholds(policy.gate, m), gains,
     )  # fmt: skip
     posterior = prior._next(mean, root, report=Report(*report))

@@ -8,66 +8,72 @@ Monomial a ≥ 1 lives in row a - 1.
 
 from .._monomials import Monomials
 from .._types import Array
-from .factor import inner
-from .jit import kernel
+from .factor import add_row, inner
+from .jit import step
+from .lanes import WIDTH, load, store
 
 _SINGULAR = 1e-13  # a pivot this small a fraction of its diagonal entry is rounding
 
 
-@kernel
+@step
 def expand(rows: Array, count: int, table: Monomials, weights: Array, raw: Array) -> None:
     """Fill the higher monomials' rows from the linear ones, and take their moments.
 
     `raw[0, a]` gets the mean of monomial a, and `raw[a, b]` the mean of a product of two that are
     both below the top degree: all that the noise's remainder needs.
     """
-    parent, factor, ends = table.parent, table.factor, table.ends
-    for a in range(ends[1], ends[-1]):
-        i, j, total = parent[a] - 1, factor[a], 0.0
-        for c in range(count):
-            value = rows[i, c] * rows[j, c]
-            rows[a - 1, c] = value
-            total += weights[c] * value
-        raw[0, a] = raw[a, 0] = total
-    for a in range(1, ends[-2]):
+    for a in range(table.ends[1], table.ends[-1]):
+        i, j = table.parent[a] - 1, table.factor[a]
+        raw[0, a] = raw[a, 0] = inner(rows, i, j, weights, count)
+        for c in range(0, count, WIDTH):
+            store(rows, (a - 1, c), load(rows, (i, c)) * load(rows, (j, c)))
+    for a in range(1, table.ends[-2]):
         for b in range(1, a + 1):
             raw[a, b] = raw[b, a] = inner(rows, a - 1, b - 1, weights, count)
 
 
-@kernel
+@step
+def excess_columns(
+    rows: Array, count: int, table: Monomials, raw: Array, excess: float, weights: Array
+) -> None:
+    """Two columns that give the paper's moments when covariance weights sum to 1 + `excess`.
+
+    The scaled UT takes second and higher moments with those weights, but first moments as zero.
+    Centred sums then differ from the paper's blocks by excess · (l lᵀ - (μ - l)(μ - l)ᵀ), where μ
+    is the higher rows' mean and l the linear rows' weighted sum over the excess.
+    """
+    weights[count], weights[count + 1] = excess, -excess
+    for i in range(len(rows)):
+        if table.ends[1] <= i + 1 < table.ends[-1]:  # centring turns these into 0 and -μ
+            rows[i, count], rows[i, count + 1] = raw[0, i + 1], 0.0
+        else:
+            total = 0.0
+            for c in range(count):
+                total += weights[c] * rows[i, c]
+            rows[i, count] = rows[i, count + 1] = total / excess
+
+
+@step
 def average_noise(
     rows: Array, count: int, table: Monomials, raw: Array, noise_mean: Array, expected: Array
 ) -> None:
     """Centre each higher monomial and average it over v; `expected` gets its mean with noise."""
-    starts, of_z, of_v, counts, ends = (
-        table.starts,
-        table.of_z,
-        table.of_v,
-        table.counts,
-        table.ends,
-    )
-    for a in range(ends[1], ends[-1]):
+    for a in range(table.ends[1], table.ends[-1]):
         mean = raw[0, a]
         for c in range(count):
             rows[a - 1, c] -= mean
-    for a in range(ends[-1] - 1, ends[1] - 1, -1):  # downwards: each uses lower rows as they were
+    for a in range(table.ends[-1] - 1, table.ends[1] - 1, -1):  # each uses lower rows as they were
         expected[a] = raw[0, a]
-        for t in range(starts[a], starts[a + 1]):
-            share, z = counts[t] * noise_mean[of_v[t]], of_z[t]
+        for t in range(table.starts[a], table.starts[a + 1]):
+            share, z = table.counts[t] * noise_mean[table.of_v[t]], table.of_z[t]
             expected[a] += share * raw[0, z]
             if share != 0.0 and z > 0:
-                for c in range(count):
-                    rows[a - 1, c] += share * rows[z - 1, c]
+                add_row(rows, a - 1, share, z - 1, count)
 
 
-@kernel
+@step
 def noise_columns(
-    rows: Array,
-    first: int,
-    table: Monomials,
-    raw: Array,
-    noise_cov: Array,
-    weights: Array,
+    rows: Array, first: int, table: Monomials, raw: Array, noise_cov: Array, weights: Array
 ) -> None:
     """Write L of the remainder's covariance L D Lᵀ from column `first` on, and D to `weights`."""
     starts, of_z, of_v, counts = table.starts, table.of_z, table.of_v, table.counts
@@ -90,24 +96,3 @@ def noise_columns(
             if abs(left) <= _SINGULAR * abs(total):
                 left = 0.0 if i < m else _SINGULAR * abs(total)
             rows[i, first + i], weights[first + i] = 1.0, left
-
-
-@kernel
-def excess_columns(
-    rows: Array, count: int, table: Monomials, raw: Array, excess: float, weights: Array
-) -> None:
-    """Two columns that give the paper's moments when covariance weights sum to 1 + `excess`.
-
-    The scaled UT takes second and higher moments with those weights, but first moments as zero.
-    Centred sums then differ from the paper's blocks by excess · (l lᵀ - (μ - l)(μ - l)ᵀ), where μ
-    is the higher rows' mean and l the linear rows' weighted sum over the excess.
-    """
-    weights[count], weights[count + 1] = excess, -excess
-    for i in range(len(rows)):
-        if table.ends[1] <= i + 1 < table.ends[-1]:  # centring turns these into 0 and -μ
-            rows[i, count], rows[i, count + 1] = raw[0, i + 1], 0.0
-        else:
-            total = 0.0
-            for c in range(count):
-                total += weights[c] * rows[i, c]
-            rows[i, count] = rows[i, count + 1] = total / excess

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import compiler, compiler_machinery, lowering, typed_passes
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -28,3 +29,41 @@ def kernel(function: Function, **options: Any) -> Function:
         return cast(Function, numba.njit(cache=True, **_OPTIONS | options)(function))
     except RuntimeError:  # no folder is writable
         return cast(Function, numba.njit(**_OPTIONS | options)(function))
+
+
+def compact(function: Function, **options: Any) -> Function:
+    """A kernel whose loops are short, or already work on vector lanes.
+
+    LLVM would unroll and vectorise each one for thousands of turns, and the set-up for that
+    doubles the time of an update. Marking the function `optsize` leaves the loops as written.
+    """
+    return kernel(function, pipeline_class=_CompactCompiler, **options)
+
+
+def step(function: Function) -> Function:
+    """A part of a compact kernel. It allocates nothing, so it needs no reference counting."""
+    hidden = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return compact(function, _nrt=False, forceinline=True, **hidden)
+
+
+class _CompactLower(lowering.Lower):
+    def setup_function(self, fndesc: Any) -> None:
+        super().setup_function(fndesc)
+        self.function.attributes.add("optsize")
+
+
+@compiler_machinery.register_pass(mutates_CFG=True, analysis_only=False)
+class _CompactLowering(typed_passes.NativeLowering):
+    _name = "paperlib_compact_lowering"
+    lowering_class = _CompactLower
+
+
+class _CompactCompiler(compiler.CompilerBase):
+    def define_pipelines(self) -> list[Any]:
+        pipeline = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
+        pipeline.passes = [
+            (_CompactLowering if stage is typed_passes.NativeLowering else stage, label)
+            for stage, label in pipeline.passes
+        ]
+        pipeline.finalize()
+        return [pipeline]

@@ -7,10 +7,10 @@ so that every sum over points runs along contiguous memory.
 import numpy as np
 
 from .._types import AnyArray, Array
-from .jit import kernel
+from .jit import kernel, step
 
 
-@kernel
+@step
 def wrap(angle: float) -> float:
     """The same direction in [-π, π]. An angle already there keeps every bit."""
     return angle - 2 * np.pi * np.rint(angle / (2 * np.pi))
@@ -44,7 +44,7 @@ def place(means: Array, deviations: Array) -> Array:
     return points
 
 
-@kernel
+@step
 def _unwind(offsets: Array, before: Array, weights: Array) -> None:
     """Lift angles from the circle to the line, each to within half a turn of their centre.
 
@@ -100,7 +100,7 @@ def centre(
     return means, deviations
 
 
-@kernel
+@step
 def _rotate(matrix: Array, rows: int, i: int, j: int) -> None:
     """Turn columns i and j of the first `rows` rows so that entry (i, j) is 0 and (i, i) ≥ 0."""
     a, b = matrix[i, i], matrix[i, j]

@@ -6,19 +6,14 @@ result does not depend on its company.
 """
 
 import math
-import operator
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import extending, types
-from numba.core import cgutils
-from numba.core.typeconv import Conversion
 
 from paperlib._types import Array
 from paperlib.kernels.jit import kernel
+from paperlib.kernels.lanes import WIDTH, Lanes, floats, stack
 
 TOLERANCE = 1e-12
 COLLISION_RADIUS = 1e-5
@@ -26,85 +21,11 @@ COLLISION_RADIUS = 1e-5
 SPARE_STEPS, STEP_RATE = 1_000, 10_000
 
 _ORDER = 16  # near the best for TOLERANCE, and its root is four square roots
-_WIDTH = 8
+_TERMS = _ORDER + 1
 
 # Fused multiply-adds, but no reordering: it could treat some lanes unlike others.
 _compiled = partial(kernel, fastmath={"contract"})
-_intrinsic: Any = extending.intrinsic  # callers omit the first argument, which mypy cannot know
-
-# numba has no vector type, and vectorises a loop over lanes only by keeping the running sums in
-# memory. This block adds one: `Lanes` is _WIDTH numbers that behave as a single float.
-Lanes = Any
 Series = Any  # a pointer to Lanes; item k is the coefficient of t^k
-_VECTOR = ir.VectorType(ir.DoubleType(), _WIDTH)
-
-
-class _LanesType(types.Type):
-    """numba's name for _VECTOR. A plain number converts to it by filling every lane."""
-
-    def can_convert_from(self, context: Any, other: Any) -> Any:
-        return Conversion.safe if isinstance(other, types.Number) else None
-
-
-_LANES = _LanesType("Lanes")
-extending.register_model(_LanesType)(partial(extending.models.PrimitiveModel, be_type=_VECTOR))
-
-
-@extending.lower_cast(types.Number, _LanesType)
-def _broadcast(context: Any, builder: Any, source: Any, target: Any, number: Any) -> Any:
-    number = context.cast(builder, number, source, types.float64)
-    vector = _VECTOR(ir.Undefined)
-    for lane in range(_WIDTH):
-        vector = builder.insert_element(vector, number, ir.IntType(32)(lane))
-    return vector
-
-
-def _define(function: Callable[..., Any], arity: int, instruction: str) -> None:
-    """Let `function` act lane by lane, as the named LLVM instruction or intrinsic."""
-
-    def result(*operands: Any) -> Any:
-        return _LANES(*[_LANES] * arity) if _LANES in operands else None
-
-    def emit(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
-        if arity == 2:
-            return getattr(builder, instruction)(*operands)
-        name, shape = f"llvm.{instruction}.v{_WIDTH}f64", ir.FunctionType(_VECTOR, [_VECTOR])
-        return builder.call(cgutils.get_or_insert_function(builder.module, shape, name), operands)
-
-    typer = (lambda a, b: result(a, b)) if arity == 2 else (lambda a: result(a))
-    extending.type_callable(function)(lambda context: typer)
-    extending.lower_builtin(function, *[_LanesType] * arity)(emit)
-
-
-_define(operator.add, 2, "fadd")
-_define(operator.iadd, 2, "fadd")
-_define(operator.sub, 2, "fsub")
-_define(operator.isub, 2, "fsub")
-_define(operator.mul, 2, "fmul")
-_define(operator.truediv, 2, "fdiv")
-_define(math.sqrt, 1, "sqrt")
-_define(abs, 1, "fabs")
-
-
-@_intrinsic
-def _series(typing: Any) -> Any:
-    """Room for one series, not initialised, on the caller's stack."""
-    return types.CPointer(
-        _LANES
-    )(), lambda context, builder, signature, operands: cgutils.alloca_once(
-        builder, _VECTOR, size=_ORDER + 1
-    )
-
-
-@_intrinsic
-def _floats(typing: Any, series: Any) -> Any:
-    """The constant term of a series as floats, indexed by lane."""
-    return types.CPointer(types.float64)(
-        series
-    ), lambda context, builder, signature, operands: builder.bitcast(
-        operands[0], ir.DoubleType().as_pointer()
-    )
-
 
 _RECIPROCAL = 1 / np.arange(1, _ORDER + 1)
 
@@ -117,7 +38,7 @@ def _expand(state: tuple[Series, ...], s1: Series, s2: Series, mu: float) -> Non
     and s g' = -3/2 s' g gives k s[0] g[k] = sum over j < k of (j - 3k)/2 s[k - j] g[j].
     """
     x, y, z, vx, vy, vz = state
-    g1, g2, g = _series(), _series(), _series()
+    g1, g2, g = stack(_TERMS), stack(_TERMS), stack(_TERMS)
     x1, x2 = x[0] + mu, x[0] - (1 - mu)  # offsets from the primaries: only these terms differ
     off_axis = y[0] * y[0] + z[0] * z[0]
     s1[0], s2[0] = x1 * x1 + off_axis, x2 * x2 + off_axis
@@ -180,39 +101,39 @@ def _advance(state: tuple[Series, ...], step: Lanes) -> None:
 @_compiled
 def propagate(points: Array, dt: float, mu: float) -> None:
     """Move each row of `points`, (count, 6), through dt in place. A row that fails becomes NaN."""
-    state = (_series(), _series(), _series(), _series(), _series(), _series())
-    s1, s2, step = _series(), _series(), _series()
-    row = np.full(_WIDTH, -1)  # the point in each lane, or -1
-    left, taken = np.zeros(_WIDTH), np.zeros(_WIDTH)  # its time to go, and its steps so far
+    state = (stack(_TERMS), stack(_TERMS), stack(_TERMS), stack(_TERMS), stack(_TERMS), stack(_TERMS))
+    s1, s2, step = stack(_TERMS), stack(_TERMS), stack(_TERMS)
+    row = np.full(WIDTH, -1)  # the point in each lane, or -1
+    left, taken = np.zeros(WIDTH), np.zeros(WIDTH)  # its time to go, and its steps so far
     for series in state:
         series[0] = math.nan
     started = finished = 0
 
     while finished < len(points):
-        for lane in range(_WIDTH):
+        for lane in range(WIDTH):
             if row[lane] < 0 and started < len(points):
                 row[lane], left[lane], taken[lane] = started, abs(dt), 0
                 for i in range(6):
-                    _floats(state[i])[lane] = points[started, i]
+                    floats(state[i])[lane] = points[started, i]
                 started += 1
 
         _expand(state, s1, s2, mu)
         step[0] = _step_size(state)
-        for lane in range(_WIDTH):
-            h = _floats(step)[lane]
-            clear = min(_floats(s1)[lane], _floats(s2)[lane]) > COLLISION_RADIUS**2
+        for lane in range(WIDTH):
+            h = floats(step)[lane]
+            clear = min(floats(s1)[lane], floats(s2)[lane]) > COLLISION_RADIUS**2
             if h > 0 and clear and taken[lane] < SPARE_STEPS + STEP_RATE * (abs(dt) - left[lane]):
                 h = min(h, left[lane])
                 left[lane] -= h
                 taken[lane] += 1
             else:  # a step of NaN spoils all six components
                 h, left[lane] = math.nan, 0
-            _floats(step)[lane] = math.copysign(h, dt)
+            floats(step)[lane] = math.copysign(h, dt)
         _advance(state, step[0])
 
-        for lane in range(_WIDTH):
+        for lane in range(WIDTH):
             if row[lane] >= 0 and left[lane] == 0:
                 for i in range(6):
-                    points[row[lane], i] = _floats(state[i])[lane]
+                    points[row[lane], i] = floats(state[i])[lane]
                 row[lane] = -1
                 finished += 1
