@@ -1,16 +1,19 @@
 """A simulated estimation problem."""
 
+import numbers
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from .. import _inputs
+from .._readings import Schedule
 from .._types import Array
 from ..estimate import Estimate
 from ..filter import Filter
 from ..models import Dynamics, Model, Sensor
-from ..noise import Gaussian
+from ..noise import Gaussian, Noise
 
 
 @dataclass(frozen=True)
@@ -18,7 +21,7 @@ class Problem:
     """A prior, models and a number of steps: all that a Monte Carlo study needs.
 
     Attributes:
-        args: Keyword arguments for f, the same at every step.
+        args: Keyword arguments for f, each a constant or a sequence with an entry for each step.
         position, velocity: The components whose errors are summarised under those names.
         lost_beyond: A run is lost if its position error passes this, or if its filter fails.
         lost_at_end: Whether only the last step's error counts for that.
@@ -34,6 +37,18 @@ class Problem:
     lost_beyond: float = np.inf
     lost_at_end: bool = False
 
+    def __post_init__(self) -> None:
+        for name, kind in ("prior", Estimate), ("dynamics", Dynamics), ("sensor", Sensor):
+            if not isinstance(value := getattr(self, name), kind):
+                raise TypeError(f"{name} must be a pl.{kind.__name__}, not {value!r}")
+        if self.prior.mean.ndim != 1:
+            raise ValueError("prior is a batch; give one estimate, from which every run is drawn")
+        Schedule(self.args, _inputs.whole(self.steps, "steps", 1))
+        if not self.prior.mean[self.position].size:
+            raise ValueError(f"position must select a component of the state, not {self.position}")
+        if not self.lost_beyond > 0:
+            raise ValueError(f"lost_beyond must be a distance above 0, not {self.lost_beyond}")
+
     def filter(self, name: str, **options: Any) -> Filter:
         """The filter `name` on these models; `options` are those of `Filter`."""
         return Filter(name, self.dynamics, self.sensor, **options)
@@ -45,13 +60,12 @@ class Problem:
         `runs` it is simulated with.
         """
         numbers = runs if isinstance(runs, range) else range(_inputs.whole(runs, "runs", 1))
-        rngs = [np.random.default_rng([_inputs.whole(seed, "seed", 0), i]) for i in numbers]
+        seed = _inputs.whole(seed, "seed", 0)
+        rngs = [np.random.default_rng([seed, i]) for i in numbers]
         start = Gaussian(self.prior.cov, self.prior.mean)
         x = np.vstack([start._sample(1, rng) for rng in rngs])
-        move, measure = (
-            self._noisy(self.dynamics, self.args, rngs),
-            self._noisy(self.sensor, {}, rngs),
-        )
+        move = self._noisy(self.dynamics, self.args, rngs)
+        measure = self._noisy(self.sensor, {}, rngs)
         states, ys = [], []
         for step in range(self.steps):
             x = move(x, step)
@@ -59,14 +73,30 @@ class Problem:
             ys.append(measure(x, step))
         return np.stack(states, axis=1), np.stack(ys, axis=1)
 
-    def _noisy(self, model: Model, args: dict[str, Any], rngs: list[np.random.Generator]) -> Any:
+    def _noisy(
+        self, model: Model, args: dict[str, Any], rngs: list[np.random.Generator]
+    ) -> Callable[[Array, int], Array]:
         """The model as a function of every run's state and the step, with its noise drawn."""
-        noise, kept = model._at(args)
-        draws = np.stack([noise._sample(self.steps, rng) for rng in rngs], 1) if noise else None
+
+        def draw(noise: Noise, count: int) -> Array:
+            return np.stack([noise._sample(count, rng) for rng in rngs], axis=1)
+
+        schedule = Schedule(args, self.steps)
+        ahead = draw(model.noise, self.steps) if isinstance(model.noise, Noise) else None
 
         def apply(x: Array, step: int) -> Array:
-            inside = None if draws is None or model.additive else draws[step]
-            values = model._call(x[None].copy(), inside, kept, True)[0]
-            return values + draws[step] if draws is not None and model.additive else values.copy()
+            noise, kept = model._at(schedule[step])
+            if noise is None:
+                return model._call(x[None].copy(), None, kept, True)[0].copy()
+            draws = draw(noise, 1)[0] if ahead is None else ahead[step]
+            values = model._call(x[None].copy(), None if model.additive else draws, kept, True)[0]
+            return values + draws if model.additive else values.copy()
 
         return apply
+
+
+def checked_scale(noise_scale: float) -> float:
+    """The factor by which a problem's measurement noise is multiplied."""
+    if not (isinstance(noise_scale, numbers.Real) and 0 < noise_scale < np.inf):
+        raise ValueError(f"noise_scale must be a finite number above 0, not {noise_scale!r}")
+    return float(noise_scale)

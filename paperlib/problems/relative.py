@@ -11,7 +11,7 @@ from .._types import Array
 from ..estimate import Estimate
 from ..models import Dynamics, Sensor
 from ..noise import Discrete
-from .problem import Problem
+from .problem import Problem, checked_scale
 
 MEAN_MOTION = np.sqrt(398600.4418 / 7000.0**3)  # rad/s, at a radius of 7,000 km
 STEP = 60.0
@@ -54,7 +54,7 @@ def angles(x: Array) -> Array:
 
 def problem(noise_scale: float = 1.0) -> Problem:
     """The paper's three hours of one reading a minute, with no process noise."""
-    noise = Discrete(noise_scale * ATOMS, PROBABILITIES).iid(2)
+    noise = Discrete(checked_scale(noise_scale) * ATOMS, PROBABILITIES).iid(2)
     return Problem(
         prior=Estimate([2, 10, -3.5, 0.01, -0.005, 0.0005], np.diag([1e-4] * 3 + [1e-9] * 3)),
         dynamics=Dynamics(move, vectorized=True),
@@ -64,3 +64,15 @@ def problem(noise_scale: float = 1.0) -> Problem:
         lost_beyond=0.5,
         lost_at_end=True,
     )
+
+
+def floor(problem: Problem) -> Array:
+    """The position sigma that even noise-free angles leave at each step, to first order.
+
+    Scaling a trajectory by 1 + s changes neither angle, so only the prior limits s. Once the
+    angles have fixed all else, s keeps the variance 1 / (x₀ᵀ P₀⁻¹ x₀).
+    """
+    start = problem.prior.mean
+    scale = (start @ np.linalg.solve(problem.prior.cov, start)) ** -0.5
+    path = np.array([move(start, STEP * (step + 1)) for step in range(problem.steps)])
+    return scale * np.linalg.norm(path[:, :3], axis=1)

@@ -9,7 +9,7 @@ from .._types import Array
 from ..estimate import Estimate
 from ..models import Dynamics, Sensor
 from .cr3bp import HALO, PERIOD, flow
-from .problem import Problem
+from .problem import Problem, checked_scale
 
 STEP = PERIOD / 20
 
@@ -25,10 +25,11 @@ def range_and_rate(x: Array) -> Array:
 
 def problem(noise_scale: float = 1.0) -> Problem:
     """The paper's two revolutions in 40 steps, with a random kick to the velocity at each."""
+    variance = (1e-3 * checked_scale(noise_scale)) ** 2
     return Problem(
         prior=Estimate(HALO, 1e-5 * np.eye(6)),
         dynamics=Dynamics(flow, np.diag([0.0] * 3 + [1e-7] * 3), vectorized=True),
-        sensor=Sensor(range_and_rate, (1e-3 * noise_scale) ** 2 * np.eye(2), vectorized=True),
+        sensor=Sensor(range_and_rate, variance * np.eye(2), vectorized=True),
         steps=40,
         args={"dt": STEP},
         lost_beyond=0.1,

@@ -4,6 +4,7 @@ from ..problems.problem import Problem
 from ._consistency import nees, nees_bounds
 from ._intervals import Interval, block_bootstrap, jackknife, rate, ratio
 from ._monte_carlo import monte_carlo
+from ._scores import compare, scores
 from ._summary import Spread, Summary
 
 __all__ = [
@@ -12,10 +13,12 @@ __all__ = [
     "Spread",
     "Summary",
     "block_bootstrap",
+    "compare",
     "jackknife",
     "monte_carlo",
     "nees",
     "nees_bounds",
     "rate",
     "ratio",
+    "scores",
 ]

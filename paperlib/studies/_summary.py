@@ -24,8 +24,9 @@ class Sums(NamedTuple):
     variance: Array
     nees: Array
     guarded: Array
+    distance: Array  # the length of the position error
     finite: Array  # this and the next include lost runs
-    distance: Array  # the squared position error
+    miss: Array  # the squared distance
 
 
 class Tally(NamedTuple):
@@ -51,11 +52,11 @@ def tally(problem: Problem, track: Track, truth: Array, block: range, runs: int)
     with np.errstate(over="ignore", invalid="ignore"):  # a lost run may be far away
         error = _consistency.errors(track._mean, truth.swapaxes(0, 1), problem.dynamics.angles)
         square = error * error
-        distance = square[..., problem.position].sum(axis=2)
+        miss = square[..., problem.position].sum(axis=2)
         failed = ~np.isfinite(error).all(axis=(0, 2))
-        judged = distance[-1] if problem.lost_at_end else distance.max(axis=0)
+        judged = miss[-1] if problem.lost_at_end else miss.max(axis=0)
         kept = ~failed & (np.sqrt(judged) <= problem.lost_beyond)
-        finite, every = np.isfinite(distance), np.ones_like(kept)
+        finite, every = np.isfinite(miss), np.ones_like(kept)
         sums = Sums(
             np.add.reduceat(kept.astype(float), starts),
             total(error, kept),
@@ -63,8 +64,9 @@ def tally(problem: Problem, track: Track, truth: Array, block: range, runs: int)
             total(np.einsum("srij,srij->sri", track._root, track._root), kept),
             total(_consistency.normalised(track, error), kept),
             total(track.guarded.T, kept),
+            total(np.sqrt(miss), kept),
             total(finite, every),
-            total(np.where(finite, distance, 0), every),
+            total(np.where(finite, miss, 0), every),
         )
     examples = error[:, numbers < EXAMPLES].swapaxes(0, 1)
     return Tally(groups, sums, numbers[~kept], int(failed.sum()), examples)
@@ -101,7 +103,7 @@ class Summary:
         self.runs, self.seed, self.failed = runs, seed, 0
         self._position, self._velocity = problem.position, problem.velocity
         shape = (min(GROUPS, runs), problem.steps, problem.prior.mean.shape[-1])
-        self._sums = Sums(*(np.zeros(shape[:axes]) for axes in (1, 3, 3, 3, 2, 2, 2, 2)))
+        self._sums = Sums(*(np.zeros(shape[:axes]) for axes in (1, 3, 3, 3, 2, 2, 2, 2, 2)))
         self.lost_runs: AnyArray = np.empty(0, int)
         self.errors: Array = np.empty((0, *shape[1:]))
 
@@ -160,10 +162,15 @@ class Summary:
         return Spread(*np.linalg.norm(np.array(self.components)[..., self._velocity], axis=2))
 
     @property
+    def distance(self) -> Array:
+        """The mean length of the position error, which a rare bad run sways less, (steps,)."""
+        return self._average(self._sums.distance)
+
+    @property
     def rmse_with_lost(self) -> Array:
         """The position RMSE with the lost runs put back, each until it turns NaN, (steps,)."""
         finite = self._sums.finite.sum(axis=0)
-        return np.sqrt(self._sums.distance.sum(axis=0) / np.where(finite, finite, np.nan))
+        return np.sqrt(self._sums.miss.sum(axis=0) / np.where(finite, finite, np.nan))
 
     @property
     def nees(self) -> Array:

@@ -2,8 +2,10 @@
 
 import collections
 import contextlib
+import functools
 import os
 import sys
+import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
 from typing import Any
 
@@ -29,17 +31,38 @@ def in_order(
         yield from map(job, chunks)
         return
     with _local(workers) if client is None else _cluster(client) as (submit, count):
+        seen: dict[Any, Any] = {}
+
+        def result(future: Any) -> Any:
+            value, caught = future.result()
+            for warning in caught:
+                warnings.warn_explicit(*warning, registry=seen)
+            return value
+
         pending: collections.deque[Any] = collections.deque()
         try:
             for chunk in chunks:
                 pending.append(submit(job, chunk))
                 if len(pending) >= _AHEAD * count:
-                    yield pending.popleft().result()
+                    yield result(pending.popleft())
             while pending:
-                yield pending.popleft().result()
+                yield result(pending.popleft())
         finally:
             for future in pending:
                 future.cancel()
+
+
+def _with_warnings(job: Callable[[range], Any], chunk: range) -> tuple[Any, set[Any]]:
+    """A local worker hands its warnings back, so that the caller's filters apply to them."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("default")
+        value = job(chunk)
+    return value, {(str(w.message), w.category, w.filename, w.lineno) for w in caught}
+
+
+def _without_warnings(job: Callable[[range], Any], chunk: range) -> tuple[Any, set[Any]]:
+    """A Dask worker's threads cannot catch warnings apart, so those go to its own log."""
+    return job(chunk), set()
 
 
 @contextlib.contextmanager
@@ -49,7 +72,7 @@ def _local(workers: Any) -> Iterator[tuple[Any, int]]:
 
     pool = loky.get_reusable_executor(workers, timeout=_IDLE, env=_ONE_THREAD)
     try:
-        yield pool.submit, workers
+        yield functools.partial(pool.submit, _with_warnings), workers
     except KeyboardInterrupt:
         pool.shutdown(kill_workers=True)
         raise
@@ -68,7 +91,7 @@ def _cluster(client: Any) -> Iterator[tuple[Any, int]]:
         if not hasattr(client, "nthreads"):
             raise TypeError(f"client must be a Dask client or a scheduler address, not {client!r}")
         threads = max(sum(client.nthreads().values()), 4)  # workers may be yet to join
-        yield (lambda job, chunk: client.submit(job, chunk, pure=False)), threads
+        yield functools.partial(client.submit, _without_warnings, pure=False), threads
 
 
 @contextlib.contextmanager
