@@ -22,7 +22,7 @@ from paperlib.plots import scalar as plots
 from paperlib.problems.scalar import BEST, Scalar
 
 # %% tags=["parameters"]
-samples = 1_000_000  # draws of the state and its reading
+samples = 1_000_000  # draws of the state and its measurement
 seed = 0  # for those draws
 filters = ["UKF", "CUKF-4", "QUKF", "QAUKF", "QACUKF-4", "CACUKF-6"]  # the UKF is always run
 printed_std = 0.1  # of the noise, if the paper's 0.01 is a variance
@@ -59,7 +59,7 @@ options = {name: {} if parts.cut else {"rule": ut} for name, parts in parsed.ite
 
 # %% [markdown]
 # Four yardsticks go beside the filters: the best linear, quadratic and cubic estimators of
-# chapter 2, and the conditional mean. Each estimator is a function from readings to estimates.
+# chapter 2, and the conditional mean. Each estimator is a function from $y$ to an estimate.
 # We list them by order, with each order's yardstick after its filters.
 
 # %%

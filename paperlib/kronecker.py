@@ -2,6 +2,10 @@
 
 This form is for reading and for testing. `Filter` reaches the same answer from the distinct
 monomials, without the repeated entries that make these matrices large and singular.
+
+With too few points for the monomials, as in an augmented UT of order 3 on two measurements, many
+polynomials fit the points equally well. The two forms then differ: the pseudo-inverse takes the
+smallest coefficients, and `Filter` the lowest degrees.
 """
 
 import itertools
@@ -78,10 +82,10 @@ def blocks(dx: ArrayLike, dy: ArrayLike, weights: ArrayLike, order: int) -> Bloc
 def add_noise(clean: Blocks, noise: Noise) -> Blocks:
     """The blocks of order 1 or 2 once independent `noise` is added to the measurement.
 
-    The noise's central moments are R, S = E[η (η⊗η)ᵀ] and K = E[(η⊗η)(η⊗η)ᵀ]. With P the
+    The noise's central moments are R, S = E[η (η⊗η)ᵀ] and T = E[(η⊗η)(η⊗η)ᵀ]. With P the
     noise-free P_yy and C the commutation matrix, the fourth moment gains
 
-        K + (I + C)(P ⊗ R + R ⊗ P) + v(P) v(R)ᵀ + v(R) v(P)ᵀ.
+        T + (I + C)(P ⊗ R + R ⊗ P) + v(P) v(R)ᵀ + v(R) v(P)ᵀ.
 
     The last two terms cancel when the square's mean is taken out, so they do not appear below.
     """
@@ -96,9 +100,9 @@ def add_noise(clean: Blocks, noise: Noise) -> Blocks:
     P, R = clean.cov[:m, :m], noise.cov
     if clean.order == 1:
         return clean._replace(cov=P + R)
-    S, K = _tensor(noise, 3).reshape(m, m * m), _tensor(noise, 4).reshape(m * m, m * m)
+    S, T = _tensor(noise, 3).reshape(m, m * m), _tensor(noise, 4).reshape(m * m, m * m)
     mixed = (np.eye(m * m) + commutation(m)) @ (np.kron(P, R) + np.kron(R, P))
-    added = np.block([[R, S], [S.T, K - np.outer(R, R) + mixed]])
+    added = np.block([[R, S], [S.T, T - np.outer(R, R) + mixed]])
     return clean._replace(mean=clean.mean + np.r_[np.zeros(m), R.ravel()], cov=clean.cov + added)
 
 

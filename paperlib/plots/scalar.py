@@ -29,15 +29,15 @@ def idea(samples: Samples, estimators: Estimators) -> Figure:
     cells = figure.add_gridspec(2, 2, width_ratios=(1.1, 1))
     left = figure.add_subplot(cells[:, 0])
     _cloud(left, samples, estimators)
-    left.set(xlabel=_READING, ylabel="state $x$", title="(a) States, readings and three estimators")
+    left.set(xlabel=_READING, ylabel="state $x$", title="(a) The samples and three estimators")
     left.legend(loc="upper left")
     ys, reach = _span(y), 4 * np.std(x - estimators["best linear"](y))
     for row, name in enumerate(("best linear", "best quadratic")):
         axes = figure.add_subplot(cells[row, 1])
-        _density(axes, y, x - estimators[name](y), (-reach / 2, reach))
+        _density(axes, y, x - estimators[name](y), (-0.6 * reach, 1.4 * reach))
         axes.axhline(0, color=style.BLACK, linewidth=0.5)
         _curve(axes, _EXACT, ys, estimators[_EXACT](ys) - estimators[name](ys))
-        axes.set(ylabel=r"error $x - \hat x$", title=f"({'bc'[row]}) What the {name} one leaves")
+        axes.set(ylabel=r"error $x - \hat x^+$", title=f"({'bc'[row]}) What the {name} one leaves")
     axes.set_xlabel(_READING)
     return figure
 
@@ -55,7 +55,7 @@ def joint(samples: Mapping[str, Samples], estimators: Mapping[str, Estimators]) 
             _curve(bottom, name, ys, estimator(ys) - curves[_EXACT](ys))
         top.set(ylabel="state $x$", title=f"({chr(97 + column)}) {title}")
         bottom.set(xlabel=_READING, ylabel="estimate less the conditional mean")
-        bottom.set_title(f"({chr(97 + len(samples) + column)}) The same curves, magnified")
+        bottom.set_title(f"({chr(97 + len(samples) + column)}) Gap to the conditional mean")
     figure.legend(handles=list(top.lines), loc="outside lower center", ncols=4, handlelength=4)
     return figure
 
