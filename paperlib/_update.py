@@ -83,14 +83,14 @@ def update(
     # A term of order N is idle on a linear Gaussian model only if the rule has degree N + 1.
     trusted = max(grid.degree - 1, 2) if policy.guard else 0
     resolution = np.zeros(ys.shape) if joint.resolution is None else joint.resolution
-    mean, root, *report, faults = project.project(
+    mean, root, *report, failures = project.project(
         prior._mean, joint.dx, angles, ys, joint.predicted, joint.dz, joint.angles, resolution,
         grid.cov_weights, grid.excess, table[:], noise_mean, noise_cov, joint.gaussian,
         trusted, _thresholds(policy.gate, m), gains,
     )  # fmt: skip
     posterior = prior._next(mean, root, report=Report(*report))
-    if faults:
-        negative = report[-1][0, project.FAULT] == project.NOT_POSITIVE
+    if failures:
+        negative = report[-1][0, project.NEGATIVE]
         fail(posterior, "h", negative and grid.signed)
     return posterior
 

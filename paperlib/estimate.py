@@ -37,7 +37,7 @@ class Report(NamedTuple):
     @classmethod
     def blank(cls, shape: tuple[int, ...], m: int) -> "Report":
         """The report of steps that measured nothing."""
-        summary = np.zeros((*shape, project.FAULT + 1))
+        summary = np.zeros((*shape, project.NEGATIVE + 1))
         summary[..., project.NIS] = np.nan
         return cls(np.full((*shape, m), np.nan), np.full((*shape, m, m), np.nan), summary)
 
@@ -94,7 +94,10 @@ class Outcome:
     @property
     def log_likelihood(self) -> Any:
         """The Gaussian log-density of the innovation; 0 if nothing was measured."""
-        return self._shown(self._report.summary[..., project.LOG_LIKELIHOOD])
+        sigma = np.diagonal(self._report.innovation_root, axis1=-2, axis2=-1)
+        volume = np.log(np.where(sigma > 0, 2 * np.pi * sigma**2, 1)).sum(axis=-1)
+        nis = np.nan_to_num(self._report.summary[..., project.NIS], posinf=np.inf)
+        return self._shown(np.where(np.isnan(self._mean[..., 0]), np.nan, -(nis + volume) / 2))
 
     @property
     def order(self) -> Any:

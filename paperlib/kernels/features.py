@@ -8,33 +8,41 @@ Monomial a ≥ 1 lives in row a - 1.
 
 from .._monomials import Monomials
 from .._types import Array
-from .factor import add_row, inner
 from .jit import step
-from .lanes import WIDTH, load, store
+from .lanes import LaneArray, where, splat
+from .stack import Stack, add_row, inner, put, span, weighted_sum
 
 _SINGULAR = 1e-13  # a pivot this small a fraction of its diagonal entry is rounding
 
 
 @step
-def expand(rows: Array, count: int, table: Monomials, weights: Array, raw: Array) -> None:
-    """Fill the higher monomials' rows from the linear ones, and take their moments.
+def expand(stack: Stack, count: int, table: Monomials, raw: LaneArray) -> None:
+    """Fill the higher monomials' rows from the linear ones, centred, and take their moments.
 
     `raw[0, a]` gets the mean of monomial a, and `raw[a, b]` the mean of a product of two that are
     both below the top degree: all that the noise's remainder needs.
     """
+    rows, width = stack.rows, span(stack, count)
+    raw[0, 0] = 1.0
     for a in range(table.ends[1], table.ends[-1]):
         i, j = table.parent[a] - 1, table.factor[a]
-        raw[0, a] = raw[a, 0] = inner(rows, i, j, weights, count)
-        for c in range(0, count, WIDTH):
-            store(rows, (a - 1, c), load(rows, (i, c)) * load(rows, (j, c)))
+        for c in range(width):
+            rows[a - 1, c] = rows[i, c] * rows[j, c]
+        rows[a - 1, width:] = 0.0
+        raw[0, a] = weighted_sum(stack, a - 1, count)
     for a in range(1, table.ends[-2]):
+        raw[a, 0] = raw[0, a]
         for b in range(1, a + 1):
-            raw[a, b] = raw[b, a] = inner(rows, a - 1, b - 1, weights, count)
+            raw[a, b] = raw[b, a] = inner(stack, a - 1, b - 1, count)
+    for a in range(table.ends[1], table.ends[-1]):
+        mean = raw[0, a]
+        for c in range(width):
+            rows[a - 1, c] -= mean
 
 
 @step
 def excess_columns(
-    rows: Array, count: int, table: Monomials, raw: Array, excess: float, weights: Array
+    stack: Stack, first: int, table: Monomials, raw: LaneArray, excess: float
 ) -> None:
     """Two columns that give the paper's moments when covariance weights sum to 1 + `excess`.
 
@@ -42,57 +50,60 @@ def excess_columns(
     Centred sums then differ from the paper's blocks by excess · (l lᵀ - (μ - l)(μ - l)ᵀ), where μ
     is the higher rows' mean and l the linear rows' weighted sum over the excess.
     """
-    weights[count], weights[count + 1] = excess, -excess
-    for i in range(len(rows)):
-        if table.ends[1] <= i + 1 < table.ends[-1]:  # centring turns these into 0 and -μ
-            rows[i, count], rows[i, count + 1] = raw[0, i + 1], 0.0
+    put(stack, -1, first, excess)
+    put(stack, -1, first + 1, -excess)
+    for i in range(len(stack.lower)):
+        if table.ends[1] <= i + 1 < table.ends[-1]:
+            put(stack, i, first + 1, 0.0 - raw[0, i + 1])
         else:
-            total = 0.0
-            for c in range(count):
-                total += weights[c] * rows[i, c]
-            rows[i, count] = rows[i, count + 1] = total / excess
+            linear = weighted_sum(stack, i, first) / excess
+            put(stack, i, first, linear)
+            put(stack, i, first + 1, linear)
 
 
 @step
 def average_noise(
-    rows: Array, count: int, table: Monomials, raw: Array, noise_mean: Array, expected: Array
+    stack: Stack,
+    columns: int,
+    table: Monomials,
+    raw: LaneArray,
+    noise_mean: Array,
+    expected: LaneArray,
 ) -> None:
-    """Centre each higher monomial and average it over v; `expected` gets its mean with noise."""
-    for a in range(table.ends[1], table.ends[-1]):
-        mean = raw[0, a]
-        for c in range(count):
-            rows[a - 1, c] -= mean
+    """Average each higher monomial over v; `expected` gets its mean with noise."""
     for a in range(table.ends[-1] - 1, table.ends[1] - 1, -1):  # each uses lower rows as they were
-        expected[a] = raw[0, a]
+        expected[a - 1] = raw[0, a]
         for t in range(table.starts[a], table.starts[a + 1]):
             share, z = table.counts[t] * noise_mean[table.of_v[t]], table.of_z[t]
-            expected[a] += share * raw[0, z]
+            expected[a - 1] += share * raw[0, z]
             if share != 0.0 and z > 0:
-                add_row(rows, a - 1, share, z - 1, count)
+                add_row(stack, a - 1, share, z - 1, columns)
 
 
 @step
 def noise_columns(
-    rows: Array, first: int, table: Monomials, raw: Array, noise_cov: Array, weights: Array
+    stack: Stack, first: int, table: Monomials, raw: LaneArray, noise_cov: Array
 ) -> None:
-    """Write L of the remainder's covariance L D Lᵀ from column `first` on, and D to `weights`."""
+    """Factor the remainder's covariance as L D Lᵀ: L gives the columns from `first`, D weights."""
     starts, of_z, of_v, counts = table.starts, table.of_z, table.of_v, table.counts
-    m, features = table.ends[1] - 1, table.ends[-1] - 1
-    for i in range(features):
+    lower, pivots, m = stack.lower, stack.pivots, table.ends[1] - 1  # free until the stack is full
+    for i in range(table.ends[-1] - 1):
         for j in range(i + 1):
-            total = 0.0
+            total = splat(0.0)
             for s in range(starts[i + 1], starts[i + 2]):
                 for t in range(starts[j + 1], starts[j + 2]):
-                    both = raw[of_z[s], of_z[t]] * noise_cov[of_v[s], of_v[t]]
-                    total += counts[s] * counts[t] * both
+                    share = counts[s] * counts[t] * noise_cov[of_v[s], of_v[t]]
+                    total += share * raw[of_z[s], of_z[t]]
             left = total
-            for k in range(first, first + j):
-                left -= rows[i, k] * rows[j, k] * weights[k]
+            for k in range(j):
+                left -= lower[i, k] * lower[j, k] * pivots[k]
             if j < i:
-                rows[i, first + j] = left / weights[first + j] if weights[first + j] else 0.0
-                continue
-            # A pivot at rounding level is zero for a linear term, so that exact sensors stay
-            # exact. A higher term must not be taken for noise-free on such evidence.
-            if abs(left) <= _SINGULAR * abs(total):
-                left = 0.0 if i < m else _SINGULAR * abs(total)
-            rows[i, first + i], weights[first + i] = 1.0, left
+                lower[i, j] = where(pivots[j] != 0.0, left / pivots[j], 0.0)
+            else:
+                # A pivot at rounding level is zero for a linear term, so that exact sensors stay
+                # exact. A higher term must not be taken for noise-free on such evidence.
+                floor = _SINGULAR * abs(total)
+                lower[i, i] = 1.0
+                pivots[i] = where(abs(left) <= floor, floor * (0.0 if i < m else 1.0), left)
+                put(stack, -1, first + i, pivots[i])
+            put(stack, i, first + j, lower[i, j])

@@ -40,10 +40,14 @@ def compact(function: Function, **options: Any) -> Function:
     return kernel(function, pipeline_class=_CompactCompiler, **options)
 
 
+def internal(function: Function, **options: Any) -> Function:
+    """A compact kernel that only other kernels call, so it may take and return vector lanes."""
+    return compact(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)
+
+
 def step(function: Function) -> Function:
-    """A part of a compact kernel. It allocates nothing, so it needs no reference counting."""
-    hidden = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return compact(function, _nrt=False, forceinline=True, **hidden)
+    """An internal kernel that allocates nothing, and so needs no reference counting."""
+    return internal(function, _nrt=False, forceinline=True)
 
 
 class _CompactLower(lowering.Lower):

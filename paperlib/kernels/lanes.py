@@ -1,8 +1,8 @@
 """A vector type for numba: `Lanes` is WIDTH numbers that behave as a single float.
 
-numba has none of its own. Its automatic vectoriser keeps running sums in memory, and on rows as
-short as a sigma-point set it spends longer setting up than summing. LLVM splits the type to fit
-whatever registers the processor has.
+Arithmetic acts lane by lane. A comparison gives a `Mask`, and `where` takes the place of `if`.
+numba has no such type, and vectorises a loop over lanes only by keeping the running sums in
+memory. LLVM splits this one to fit whatever registers the processor has.
 """
 
 import math
@@ -13,13 +13,17 @@ from typing import Any
 
 from llvmlite import ir
 from numba import extending, types
-from numba.core import cgutils
+from numba.core import cgutils, imputils
 from numba.core.typeconv import Conversion
+from numba.np.arrayobj import populate_array
 
 WIDTH = 8
 Lanes = Any
+Mask = Any
+LaneArray = Any  # an array whose items are Lanes
 
-_VECTOR, _INDEX = ir.VectorType(ir.DoubleType(), WIDTH), ir.IntType(32)
+_VECTOR, _BITS = ir.VectorType(ir.DoubleType(), WIDTH), ir.VectorType(ir.IntType(1), WIDTH)
+_INDEX = ir.IntType(32)
 _intrinsic: Any = extending.intrinsic  # callers omit the first argument, which mypy cannot know
 
 
@@ -30,8 +34,13 @@ class _LanesType(types.Type):
         return Conversion.safe if isinstance(other, types.Number) else None
 
 
-_LANES = _LanesType("Lanes")
+class _MaskType(types.Type):
+    """numba's name for _BITS."""
+
+
+_LANES, _MASK = _LanesType("Lanes"), _MaskType("Mask")
 extending.register_model(_LanesType)(partial(extending.models.PrimitiveModel, be_type=_VECTOR))
+extending.register_model(_MaskType)(partial(extending.models.PrimitiveModel, be_type=_BITS))
 
 
 @extending.lower_cast(types.Number, _LanesType)
@@ -43,62 +52,65 @@ def _broadcast(context: Any, builder: Any, source: Any, target: Any, number: Any
     return vector
 
 
-def _define(function: Callable[..., Any], arity: int, instruction: str) -> None:
-    """Let `function` act lane by lane, as the named LLVM instruction or intrinsic."""
+def _define(function: Any, operand: Any, arity: int, result: Any, emit: Callable[..., Any]) -> None:
+    """Let `function` take operands of a vector type; `emit(builder, *operands)` is its code."""
 
-    def result(*operands: Any) -> Any:
-        return _LANES(*[_LANES] * arity) if _LANES in operands else None
+    def signature(*given: Any) -> Any:
+        return result(*[operand] * arity) if operand in given else None
+
+    typer = (lambda a, b: signature(a, b)) if arity == 2 else (lambda a: signature(a))
+    extending.type_callable(function)(lambda context: typer)
+    lower = extending.lower_builtin(function, *[type(operand)] * arity)
+    lower(lambda context, builder, _, operands: emit(builder, *operands))
+
+
+def _llvm(name: str, builder: Any, value: Any) -> Any:
+    name, shape = f"llvm.{name}.v{WIDTH}f64", ir.FunctionType(_VECTOR, [_VECTOR])
+    return builder.call(cgutils.get_or_insert_function(builder.module, shape, name), [value])
+
+
+def _compare(symbol: str, builder: Any, a: Any, b: Any) -> Any:
+    return (builder.fcmp_unordered if symbol == "!=" else builder.fcmp_ordered)(symbol, a, b)
+
+
+for _name, _code in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
+    for _function in (getattr(operator, _name), getattr(operator, "i" + _name)):
+        _define(_function, _LANES, 2, _LANES, getattr(ir.IRBuilder, _code))
+for _name, _code in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}.items():
+    _define(getattr(operator, _name), _LANES, 2, _MASK, partial(_compare, _code))
+_define(operator.and_, _MASK, 2, _MASK, ir.IRBuilder.and_)
+_define(operator.or_, _MASK, 2, _MASK, ir.IRBuilder.or_)
+_define(operator.invert, _MASK, 1, _MASK, ir.IRBuilder.not_)
+_define(math.sqrt, _LANES, 1, _LANES, partial(_llvm, "sqrt"))
+_define(abs, _LANES, 1, _LANES, partial(_llvm, "fabs"))
+
+
+@_intrinsic
+def splat(typing: Any, number: Any) -> Any:
+    """The number in every lane."""
+    return _LANES(_LANES), lambda context, builder, signature, operands: operands[0]
+
+
+@_intrinsic
+def where(typing: Any, mask: Any, a: Any, b: Any) -> Any:
+    """`a` in the lanes of the mask, and `b` in the others."""
+    return _LANES(_MASK, _LANES, _LANES), lambda _, builder, __, given: builder.select(*given)
+
+
+@_intrinsic
+def some(typing: Any, mask: Any) -> Any:
+    """Whether the mask holds in any lane."""
 
     def emit(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
-        if arity == 2:
-            return getattr(builder, instruction)(*operands)
-        name, shape = f"llvm.{instruction}.v{WIDTH}f64", ir.FunctionType(_VECTOR, [_VECTOR])
-        return builder.call(cgutils.get_or_insert_function(builder.module, shape, name), operands)
+        bits = builder.bitcast(operands[0], ir.IntType(WIDTH))
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
 
-    typer = (lambda a, b: result(a, b)) if arity == 2 else (lambda a: result(a))
-    extending.type_callable(function)(lambda context: typer)
-    extending.lower_builtin(function, *[_LanesType] * arity)(emit)
-
-
-_define(operator.add, 2, "fadd")
-_define(operator.iadd, 2, "fadd")
-_define(operator.sub, 2, "fsub")
-_define(operator.isub, 2, "fsub")
-_define(operator.mul, 2, "fmul")
-_define(operator.truediv, 2, "fdiv")
-_define(math.sqrt, 1, "sqrt")
-_define(abs, 1, "fabs")
-
-
-def _address(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
-    """Of the lanes at an index of a C-contiguous array, which are the first two operands."""
-    kind, index_kind = signature.args[:2]
-    array = context.make_array(kind)(context, builder, operands[0])
-    index = cgutils.unpack_tuple(builder, operands[1])
-    index = [context.cast(builder, i, k, types.intp) for i, k in zip(index, index_kind, strict=True)]
-    item = cgutils.get_item_pointer(context, builder, kind, array, index)
-    return builder.bitcast(item, _VECTOR.as_pointer())
-
-
-@_intrinsic
-def load(typing: Any, array: Any, index: Any) -> Any:
-    """The WIDTH numbers from `array[index]` on. Bounds are not checked."""
-    return _LANES(array, index), lambda *call: call[1].load(_address(*call), align=8)
-
-
-@_intrinsic
-def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
-    """Write WIDTH numbers from `array[index]` on. Bounds are not checked."""
-
-    def emit(context: Any, builder: Any, signature: Any, operands: Any) -> None:
-        builder.store(operands[2], _address(context, builder, signature, operands), align=8)
-
-    return types.none(array, index, _LANES), emit
+    return types.boolean(_MASK), emit
 
 
 @_intrinsic
 def across(typing: Any, value: Any) -> Any:
-    """The sum of the lanes."""
+    """The sum of the lanes, in every lane."""
 
     def emit(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
         vector, half = operands[0], WIDTH // 2
@@ -106,27 +118,45 @@ def across(typing: Any, value: Any) -> Any:
             order = ir.VectorType(_INDEX, WIDTH)([lane ^ half for lane in range(WIDTH)])
             vector = builder.fadd(vector, builder.shuffle_vector(vector, vector, order))
             half //= 2
-        return builder.extract_element(vector, _INDEX(0))
+        return vector
 
-    return types.float64(_LANES), emit
+    return _LANES(_LANES), emit
 
 
-@extending.intrinsic(prefer_literal=True)
-def _stack(typing: Any, count: Any) -> Any:
+@_intrinsic
+def grouped(typing: Any, array: Any) -> Any:
+    """Contiguous floats (..., WIDTH) that start at a multiple of 64 bytes, as Lanes (...)."""
+    result = types.Array(_LANES, array.ndim - 1, "C")
+
+    def emit(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+        old = context.make_array(array)(context, builder, operands[0])
+        new = context.make_array(result)(context, builder)
+        shape, strides = (cgutils.unpack_tuple(builder, x)[:-1] for x in (old.shape, old.strides))
+        data = builder.bitcast(old.data, new.data.type)
+        populate_array(new, data, shape, strides, 8 * WIDTH, old.meminfo)
+        return imputils.impl_ret_borrowed(context, builder, result, new._getvalue())
+
+    return result(array), emit
+
+
+@_intrinsic(prefer_literal=True)
+def room(typing: Any, count: Any) -> Any:
+    """A pointer to a constant number of Lanes, not initialised, on the caller's stack."""
+
     def emit(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
         return cgutils.alloca_once(builder, _VECTOR, size=count.literal_value)
 
     return types.CPointer(_LANES)(count), emit
 
 
-stack: Any = _stack  # a pointer to room for a constant number of Lanes, not initialised
-
-
 @_intrinsic
-def floats(typing: Any, pointer: Any) -> Any:
-    """The Lanes at a pointer as floats, indexed by lane."""
+def floats(typing: Any, source: Any) -> Any:
+    """A pointer to the floats behind a pointer to Lanes, or behind a contiguous array."""
 
     def emit(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
-        return builder.bitcast(operands[0], ir.DoubleType().as_pointer())
+        pointer = operands[0]
+        if isinstance(source, types.Array):
+            pointer = context.make_array(source)(context, builder, pointer).data
+        return builder.bitcast(pointer, ir.DoubleType().as_pointer())
 
-    return types.CPointer(types.float64)(pointer), emit
+    return types.CPointer(types.float64)(source), emit

@@ -13,7 +13,7 @@ import numpy as np
 
 from paperlib._types import Array
 from paperlib.kernels.jit import kernel
-from paperlib.kernels.lanes import WIDTH, Lanes, floats, stack
+from paperlib.kernels.lanes import WIDTH, Lanes, floats, room
 
 TOLERANCE = 1e-12
 COLLISION_RADIUS = 1e-5
@@ -38,7 +38,7 @@ def _expand(state: tuple[Series, ...], s1: Series, s2: Series, mu: float) -> Non
     and s g' = -3/2 s' g gives k s[0] g[k] = sum over j < k of (j - 3k)/2 s[k - j] g[j].
     """
     x, y, z, vx, vy, vz = state
-    g1, g2, g = stack(_TERMS), stack(_TERMS), stack(_TERMS)
+    g1, g2, g = room(_TERMS), room(_TERMS), room(_TERMS)
     x1, x2 = x[0] + mu, x[0] - (1 - mu)  # offsets from the primaries: only these terms differ
     off_axis = y[0] * y[0] + z[0] * z[0]
     s1[0], s2[0] = x1 * x1 + off_axis, x2 * x2 + off_axis
@@ -101,8 +101,8 @@ def _advance(state: tuple[Series, ...], step: Lanes) -> None:
 @_compiled
 def propagate(points: Array, dt: float, mu: float) -> None:
     """Move each row of `points`, (count, 6), through dt in place. A row that fails becomes NaN."""
-    state = (stack(_TERMS), stack(_TERMS), stack(_TERMS), stack(_TERMS), stack(_TERMS), stack(_TERMS))
-    s1, s2, step = stack(_TERMS), stack(_TERMS), stack(_TERMS)
+    state = (room(_TERMS), room(_TERMS), room(_TERMS), room(_TERMS), room(_TERMS), room(_TERMS))
+    s1, s2, step = room(_TERMS), room(_TERMS), room(_TERMS)
     row = np.full(WIDTH, -1)  # the point in each lane, or -1
     left, taken = np.zeros(WIDTH), np.zeros(WIDTH)  # its time to go, and its steps so far
     for series in state:
