@@ -1,9 +1,9 @@
-"""A rule laid out for a filter: which columns are state, process noise and measurement noise."""
+"""A rule laid out for a filter: which axes are state, process noise and measurement noise."""
 
 import functools
 import zlib
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,54 +14,47 @@ from .rules import Rule
 
 
 class Grid:
-    """Weighted points whose rows `axes` (dim, count) start with the state's standard coordinates.
+    """Weighted points whose `axes` (dim, count) start with the state's standard coordinates.
 
     Attributes:
-        excess: What the covariance weights sum to beyond 1.
         degree: The degree to which the underlying rule is exact.
+        excess: What the covariance weights sum to beyond 1.
         signed: Whether a weight is negative, so that a covariance can be too.
         magnification: By how much the weights can magnify a rounding error in a mean.
     """
 
-    def __init__(self, axes: Array, weights: Array, cov_weights: Array, degree: int) -> None:
-        self.axes, self.degree = np.array(axes, order="C"), degree
+    def __init__(self, axes: Array, weights: AnyArray, cov_weights: AnyArray, degree: int) -> None:
+        self.axes, self.dim, self.degree = np.array(axes, order="C"), len(axes), degree
         self.weights, self.cov_weights = weights.copy(), cov_weights.copy()
         self.excess = float((cov_weights - weights).sum())
         self.signed = bool(cov_weights.min() < 0)
         self.magnification = float(np.abs(weights).sum())
         self.checksum = zlib.crc32(self.axes.tobytes() + self.cov_weights.tobytes())
-        self._marginals: dict[int, tuple[Grid, AnyArray | None]] = {}
+        self._marginals: dict[int, tuple[Grid, AnyArray]] = {}
 
-    def marginal(self, dim: int) -> tuple["Grid", AnyArray | None]:
+    def marginal(self, dim: int) -> tuple["Grid", AnyArray]:
         """The distinct points of the first `dim` axes, and each full point's place among them.
 
         An augmented rule repeats each state many times, and a model need see it only once.
         """
-        if dim == len(self.axes):
-            return self, None
         if dim not in self._marginals:
-            distinct, place = _monomials.distinct_rows(self.axes[:dim].T + 0.0)  # -0.0 is 0.0
-            order = np.argsort(np.unique(place, return_index=True)[1])  # a centre stays first
-            place = np.argsort(order)[place]
-            weights, cov_weights = (np.bincount(place, w) for w in (self.weights, self.cov_weights))
-            self._marginals[dim] = Grid(distinct[order].T, weights, cov_weights, self.degree), place
+            grid, place = self, np.arange(len(self.weights))
+            if dim < self.dim:
+                distinct, place = _monomials.distinct_rows(self.axes[:dim].T + 0.0)  # -0.0 is 0.0
+                order = np.argsort(np.unique(place, return_index=True)[1])  # a centre stays first
+                place = np.argsort(order)[place]
+                sums = np.bincount(place, self.weights), np.bincount(place, self.cov_weights)
+                grid = Grid(distinct[order].T, *sums, self.degree)
+            self._marginals[dim] = grid, place.astype(np.uint32)
         return self._marginals[dim]
 
 
-@functools.lru_cache(maxsize=16)
-def with_noise(grid: Grid, noise: Noise, order: int, position: int) -> Grid:
-    """Every point of `grid` with every point that matches the moments of `noise`.
+class Augmented(NamedTuple):
+    """A grid of states with axes of noise added."""
 
-    The noise's centred values, in their own units, become the axes from `position` on.
-    """
-    values, weights = noise._points(order)
-    points, product = _quadrature.product((grid.axes.T, grid.weights), (values, weights))
-    dim = len(grid.axes)
-    axes = points.T[np.r_[:position, dim : dim + noise.dim, position:dim]]
-    joint = Grid(axes, product, np.outer(grid.cov_weights, weights).ravel(), grid.degree)
-    if position == dim:
-        joint._marginals[dim] = grid, np.arange(len(product)) // len(weights)
-    return joint
+    grid: Grid
+    place: AnyArray  # each point's state
+    draws: Array  # each point's noise less its mean, (components, count)
 
 
 @functools.lru_cache(maxsize=32)
@@ -73,12 +66,32 @@ def standard(rule: Callable[[int], Any], dim: int) -> Grid:
     if not isinstance(made, Rule):
         made = Rule(made.points, made.weights, getattr(made, "cov_weights", None))
     if made.points.shape[1] != dim:
-        raise ValueError(
-            f"rule({dim}) returned points of shape {made.points.shape}, not (_, {dim})"
-        )
+        raise ValueError(f"rule({dim}) must give points (count, {dim}), not {made.points.shape}")
     if made.degree < 2:
         raise ValueError(
             "rule must give points with mean 0 and covariance I under its weights; "
             "centre and whiten them, or use EnsembleFilter for random points"
         )
     return Grid(made.points.T, made.weights, made.cov_weights, made.degree)
+
+
+@functools.lru_cache(maxsize=16)
+def crossed(grid: Grid, dim: int, noise: Noise, order: int) -> Grid:
+    """Every point of `grid` with every point that matches the moments of `noise`.
+
+    The noise's centred values, in their own units, become the axes that follow the first `dim`.
+    """
+    values, weights = noise._points(order)
+    points, product = _quadrature.product((grid.axes.T, grid.weights), (values, weights))
+    axes = points.T[np.r_[:dim, grid.dim : grid.dim + noise.dim, dim : grid.dim]]
+    joint = Grid(axes, product, np.outer(grid.cov_weights, weights).ravel(), grid.degree)
+    if dim == grid.dim:  # a rule may list a point twice, and deviations already follow its list
+        joint._marginals[dim] = grid, np.arange(len(product), dtype=np.uint32) // len(weights)
+    return joint
+
+
+@functools.lru_cache(maxsize=16)
+def augmented(grid: Grid, dim: int, noise: Noise) -> Augmented:
+    """The noise on the axes after the first `dim`: standard if it is Gaussian, else crossed."""
+    draws = noise._root @ grid.axes[dim : dim + noise._rank] if noise._gaussian else grid.axes[dim:]
+    return Augmented(grid, grid.marginal(dim)[1], draws)

@@ -7,6 +7,7 @@ import numpy as np
 
 from . import _inputs
 from ._types import Array
+from .kernels.points import all_finite
 
 
 def _filled(value: Any, name: str) -> Array:
@@ -29,6 +30,8 @@ def _filled(value: Any, name: str) -> Array:
 
 def reading(y: Any) -> Array | None:
     """One step's measurement, or None if it is a bare None or NaN."""
+    if type(y) is np.ndarray and y.ndim == 1 and y.dtype == float and all_finite(y := y.copy()):
+        return y
     array = _filled(y, "y")
     return None if array.size == 1 and array.ndim < 2 and np.isnan(array).all() else array
 
@@ -72,7 +75,8 @@ class Schedule:
     """Keyword arguments by step: a sequence has one entry for each step, all else is constant."""
 
     def __init__(self, args: Mapping[str, Any], steps: int) -> None:
-        self._constant, self._varying = {}, {}
+        self._constant: dict[str, Any] = {}
+        self._varying: dict[str, Any] = {}
         for name, value in args.items():
             if hasattr(value, "to_numpy") and np.ndim(value):
                 value = value.to_numpy()

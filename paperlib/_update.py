@@ -2,14 +2,17 @@
 
 import functools
 import math
+import numbers
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from . import _inputs, _readings
 from ._grid import Grid
-from ._monomials import monomials
+from ._monomials import MAX_ORDER, monomials
 from ._types import AnyArray, Array
-from .estimate import Estimate, FilterError, Report
+from .estimate import Estimate, Report
 from .kernels import project
 from .noise import Gaussian, Noise
 
@@ -28,19 +31,22 @@ class Joint(NamedTuple):
     angles: AnyArray  # the measurement's
     resolution: Array | None = None  # variation in dz below this is rounding, (runs, m)
 
-    def repeated(self, runs: int) -> "Joint":
-        """One run's distribution for each of many readings."""
-        fields = self._asdict().items()
-        arrays = {k: v for k, v in fields if isinstance(v, np.ndarray) and k != "angles"}
-        return self._replace(**{k: np.repeat(v, runs, axis=0) for k, v in arrays.items()})  # type: ignore[arg-type]
 
-
-class Policy(NamedTuple):
+@dataclass(frozen=True)
+class Policy:
     """How to update."""
 
     order: int
     guard: bool
     gate: float | None
+
+    def __post_init__(self) -> None:
+        _inputs.whole(self.order, "order", 1, MAX_ORDER)
+        if self.guard not in (True, False):
+            raise ValueError(f"guard must be True or False, not {self.guard!r}")
+        real = isinstance(self.gate, numbers.Real) and not isinstance(self.gate, bool)
+        if self.gate is not None and not (real and self.gate > 0):
+            raise ValueError(f"gate must be a positive number of sigmas or None, not {self.gate!r}")
 
 
 @functools.lru_cache(maxsize=16)
@@ -63,6 +69,17 @@ def check(noise: Noise, order: int) -> None:
     """Refuse at once an update that is too large, or noise with too few moments for it."""
     monomials(noise.dim, order)
     noise._table(order)
+
+
+def aligned(prior: Estimate, joint: Joint, y: Array) -> tuple[Estimate, Joint, Array]:
+    """The reading as (runs, m). Many readings for a single estimate make it a batch."""
+    ys = _readings.fitted(y, joint.dz.shape[1], None if prior._single else len(joint.dz))
+    if len(ys) == len(joint.dz):
+        return prior, joint, ys
+    runs = np.zeros(len(ys), int)
+    resolution = None if joint.resolution is None else joint.resolution[runs]
+    copies = joint._replace(dx=joint.dx[runs], dz=joint.dz[runs], predicted=joint.predicted[runs])
+    return prior._select(runs), copies._replace(resolution=resolution), ys
 
 
 def update(
@@ -90,23 +107,6 @@ def update(
     )  # fmt: skip
     posterior = prior._next(mean, root, report=Report(*report))
     if failures:
-        negative = report[-1][0, project.NEGATIVE]
-        fail(posterior, "h", negative and grid.signed)
+        negative = grid.signed and report[-1][0, project.NEGATIVE]
+        posterior._fail(np.isnan(mean[:, 0]), "h", negative)
     return posterior
-
-
-def fail(estimate: Estimate, symbol: str, negative: bool) -> None:
-    """Raise for a single run. In a batch, note that some runs have failed and carry on."""
-    estimate._intact = False
-    if not estimate._single:
-        return
-    step = f"at step {max(estimate._step - 1, 0)}"
-    if negative:
-        raise FilterError(
-            f"the covariance went negative {step}, which the rule's negative weights allow; "
-            "use a rule without them, such as the default unscented transform or CUT"
-        )
-    raise FilterError(
-        f"{symbol} returned NaN or infinity {step}, or values so large that they overflow; "
-        f"{symbol} must be defined for every state within a few standard deviations of the mean"
-    )

@@ -9,6 +9,7 @@ from ._grid import Grid
 from ._types import Array
 from .kernels import project
 from .kernels.factor import squares, triangular_roots
+from .kernels.points import all_finite
 
 
 class FilterError(ValueError):
@@ -116,8 +117,10 @@ class Outcome:
 
 
 def _squared(roots: Array) -> Array:
-    stack = np.ascontiguousarray(roots).reshape(int(np.prod(roots.shape[:-2])), *roots.shape[-2:])
-    return squares(stack).reshape(roots.shape)
+    if roots.ndim == 3:
+        return squares(roots)
+    steps, runs, n, _ = roots.shape
+    return squares(roots.reshape(steps * runs, n, n)).reshape(roots.shape)
 
 
 class Estimate(Outcome):
@@ -163,6 +166,36 @@ class Estimate(Outcome):
         new._single, new._step, new._intact = self._single, self._step, self._intact
         return new
 
+    def _advance(self, mean: Array, cloud: Cloud) -> Self:
+        """The prediction that follows this estimate."""
+        new = self._next(mean, cloud=cloud)
+        new._step += 1
+        if not all_finite(mean):
+            new._fail(~np.isfinite(mean).all(axis=1), "f", negative=False)
+        return new
+
+    def _skip(self, m: int) -> Self:
+        """What an update of m components gives when none was measured."""
+        return self._next(self._mean, self._root, report=Report.blank(self._mean.shape[:1], m))
+
+    def _fail(self, runs: Any, symbol: str, negative: bool) -> None:
+        """Mark the runs of a new batch that have failed, or raise for a single run."""
+        if not runs.any():
+            return
+        self._mean[runs], self._intact = np.nan, False
+        if not self._single:
+            return
+        step = f"at step {max(self._step - 1, 0)}"
+        if negative:
+            raise FilterError(
+                f"the covariance went negative {step}, which the rule's negative weights allow; "
+                "use a rule without them, such as the default unscented transform or CUT"
+            )
+        raise FilterError(
+            f"{symbol} returned NaN or infinity {step}, or values so large that they overflow; "
+            f"{symbol} must be defined for every state within a few standard deviations of the mean"
+        )
+
     def _select(self, runs: Any) -> Self:
         """A batch of the given runs, which may repeat."""
         cloud = self._cloud and self._cloud._replace(deviations=self._cloud.deviations[runs])
@@ -188,7 +221,9 @@ class Estimate(Outcome):
     def _shown(self, array: Any) -> Any:
         if self._single and array.ndim == 1:
             return array[0].item()
-        return _inputs.frozen(array[0] if self._single else array)
+        view = array[0] if self._single else array[:]
+        view.setflags(write=False)
+        return view
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}(mean={self.mean!r}, cov={self.cov!r})"

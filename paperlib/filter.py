@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from . import _grid, _readings, _update, names, rules
-from ._grid import Grid
+from . import _grid, _update, names, rules
+from ._grid import Augmented, Grid
 from ._types import Array
 from .estimate import Cloud, Estimate, add
-from .kernels.points import place, spread, widen
-from .models import Arguments, Dynamics, Model, Sensor, is_zero
+from .kernels.points import place, repeat, spread, widen
+from .models import Arguments, Dynamics, Model, Sensor
 from .noise import Noise
 from .track import BaseFilter
 
@@ -21,6 +21,7 @@ _RULES: dict[int | None, Callable[[int], rules.Rule]] = {
     **{c: functools.partial(rules.cut, order=c) for c in (4, 6, 8)},
 }
 _POINTS = ("carried", "redrawn", "printed")
+_NO_DRAWS = np.empty((0, 0))
 _EPSILON = np.finfo(float).eps
 
 
@@ -74,44 +75,36 @@ class Filter(BaseFilter):
     def _predict(self, estimate: Estimate, args: Arguments) -> Estimate:
         noise, args = self.dynamics._at(args)
         n = estimate._mean.shape[1]
-        joint, axes = self._layout(n, noise)
-        grid, _ = joint.marginal(axes)
-        states, _ = grid.marginal(n)
-        before = spread(estimate._root, states.axes)
-        inside = self._augmented and noise is not None
-        mean, deviations = self._transform(
-            self.dynamics, estimate, before, states, grid if inside else None, noise, args
-        )
-        omitted = None
-        if not inside and noise is not None and noise._root.size:
+        own = grid = joint = states = _grid.standard(self._rule, n)
+        noisy = omitted = None
+        if self._augmented:
+            joint, grid = self._layout(n, noise)
+            states, _ = grid.marginal(n)
+            noisy = _grid.augmented(grid, n, noise) if noise else None
+        dx = spread(estimate._root, states.axes)
+        mean, dx = self._transform(self.dynamics, estimate, dx, states, noisy, noise, args)
+        if noise and noise._rank and not noisy:
             if self._points == "printed":
                 omitted = noise._root
             else:
-                widen(deviations, grid.axes, grid.weights, noise._root)
-        maker = _grid.standard(self._rule, n).checksum
-        prediction = estimate._next(mean, cloud=Cloud(deviations, grid, joint, maker, omitted))
-        prediction._step += 1
-        self._inspect(prediction, grid)
+                widen(dx, grid.axes, grid.weights, noise._root)
+        prediction = estimate._advance(mean, Cloud(dx, grid, joint, own.checksum, omitted))
+        if grid.signed:
+            _check_signed(prediction, grid)
         return prediction
 
-    def _correct(
-        self, estimate: Estimate, y: Array | None, sensor: Sensor, args: Arguments
-    ) -> Estimate:
-        if y is None or not (estimate._intact or np.isfinite(estimate._mean).any()):
-            return estimate._next(estimate._mean, estimate._root)
-        cloud = self._usable_cloud(estimate)
-        joint, omitted = self._joint(estimate, cloud, sensor, args)
-        ys = _readings.fitted(y, joint.dz.shape[1], None if estimate._single else len(joint.dz))
-        if len(ys) > len(joint.dz):  # many readings from one prior
-            estimate, joint = estimate._select(np.zeros(len(ys), int)), joint.repeated(len(ys))
+    def _correct(self, estimate: Estimate, y: Array, sensor: Sensor, args: Arguments) -> Estimate:
+        joint, omitted = self._joint(estimate, self._usable_cloud(estimate), sensor, args)
+        estimate, joint, ys = _update.aligned(estimate, joint, y)
         posterior = _update.update(estimate, joint, ys, self.dynamics._angles, self._policy)
         if omitted is not None:
             posterior._known_root = add(posterior._root, omitted)
         return posterior
 
     def _count(self, n: int) -> int:
-        noise = self.dynamics.noise
-        return len(self._layout(n, noise if isinstance(noise, Noise) else None)[0].weights)
+        noise = self.dynamics.noise if isinstance(self.dynamics.noise, Noise) else None
+        grid = self._layout(n, noise)[0] if self._augmented else _grid.standard(self._rule, n)
+        return len(grid.weights)
 
     def _admit(self, model: Model) -> None:
         if not (model.additive or self._augmented):
@@ -120,36 +113,30 @@ class Filter(BaseFilter):
                 f"put an A in the name {self.name}, as in AUKF, QAUKF or QACUKF-4"
             )
 
-    def _shares_rule(self, sensor: Model, noise: Noise | None, others: int) -> bool:
-        """Whether measurement noise takes axes of the rule, after `others`, as in the paper.
+    def _shared_axes(self, sensor: Model, noise: Any) -> int:
+        """How many axes of the rule the measurement noise takes.
 
-        Only Gaussian noise can. Where the rule would get the product of state and noise wrong,
-        as the UT does, the guard has additive noise enter by its exact moments instead.
+        Only Gaussian noise can take any. The guard keeps additive noise off them too, and adds
+        its exact moments instead: a rule can get its product with the state wrong, as the UT does.
         """
-        if not (self._augmented and noise is not None and noise._gaussian and noise._root.size):
-            return False
-        if not (sensor.additive and self._policy.guard):
-            return True
-        return _grid.standard(self._rule, others + noise._root.shape[1]).degree >= 2 * self.order
+        shares = self._augmented and not (sensor.additive and self._policy.guard)
+        return noise._rank if shares and isinstance(noise, Noise) and noise._gaussian else 0
 
-    def _layout(self, n: int, noise: Noise | None) -> tuple[Grid, int]:
-        """A prediction's points, and how many of their axes are state and process noise."""
-        if not self._augmented:
-            return _grid.standard(self._rule, n), n
-        q = noise._root.shape[1] if noise is not None and noise._gaussian else 0
-        ahead = self.sensor.noise if isinstance(self.sensor.noise, Noise) else None
-        spare = (
-            ahead._root.shape[1] if ahead and self._shares_rule(self.sensor, ahead, n + q) else 0
-        )
+    def _layout(self, n: int, noise: Noise | None) -> tuple[Grid, Grid]:
+        """An augmented prediction's points, with and without the axes kept for the sensor."""
+        q = noise._rank if noise and noise._gaussian else 0
+        spare = self._shared_axes(self.sensor, self.sensor.noise)
         joint = _grid.standard(self._rule, n + q + spare)
-        if noise is None or noise._gaussian:
-            return joint, n + q
-        return _grid.with_noise(joint, noise, self.order, n), n + noise.dim
+        if noise and not noise._gaussian:
+            joint, q = _grid.crossed(joint, n, noise, self.order), noise.dim
+        return joint, joint.marginal(n + q)[0]
 
     def _usable_cloud(self, estimate: Estimate) -> Cloud | None:
         cloud = estimate._cloud
-        own = _grid.standard(self._rule, estimate._mean.shape[1]).checksum
-        return cloud if cloud and cloud.maker == own and self._points != "redrawn" else None
+        if cloud is None or self._points == "redrawn":
+            return None
+        own = _grid.standard(self._rule, estimate._mean.shape[1])
+        return cloud if cloud.maker == own.checksum else None
 
     def _joint(
         self, estimate: Estimate, cloud: Cloud | None, sensor: Model, args: Arguments
@@ -157,33 +144,32 @@ class Filter(BaseFilter):
         """The state and the measurement at common points, and any process noise left out."""
         self._admit(sensor)
         noise, args = sensor._at(args)
-        n = estimate._mean.shape[1]
-        shared = self._shares_rule(sensor, noise, len(cloud.grid.axes) if cloud else n)
-        r = noise._root.shape[1] if noise is not None and shared else 0
-        if cloud and len(cloud.joint.axes) >= len(cloud.grid.axes) + r:
-            dx, states, joint, omitted = cloud.deviations, cloud.grid, cloud.joint, cloud.omitted
+        shared = self._shared_axes(sensor, noise)
+        if cloud and cloud.joint.dim >= cloud.grid.dim + shared:
+            dx, states, grid, _, omitted = cloud
         else:
-            joint, omitted = _grid.standard(self._rule, n + r), None
-            states, _ = joint.marginal(n)
+            n, omitted = estimate._mean.shape[1], None
+            grid = _grid.standard(self._rule, n + shared)
+            states, _ = grid.marginal(n)
             dx = spread(estimate._root, states.axes)
-        inside = joint if shared else None
-        if noise is not None and not sensor.additive and not shared:
-            inside = (
-                states
-                if noise._gaussian
-                else _grid.with_noise(states, noise, self.order, len(states.axes))
-            )
-        predicted, dz = self._transform(sensor, estimate, dx, states, inside, noise, args)
-        if inside is not None and inside is not states:
-            dx = dx.take(inside.marginal(len(states.axes))[1], axis=2)
-        exact = noise is None or (sensor.additive and noise._root.shape[1] < dz.shape[1])
-        return _update.Joint(
-            dx, dz, predicted, inside or states,
-            None if inside or noise is None or is_zero(noise) else noise,
-            noise is None or noise._gaussian,
-            sensor._angles,
-            self._resolution(sensor, estimate, predicted, args) if exact else None,
-        ), omitted  # fmt: skip
+        noisy = None
+        if noise and (shared or not sensor.additive):
+            if not noise._gaussian:
+                grid = _grid.crossed(states, states.dim, noise, self.order)
+            noisy = _grid.augmented(grid, states.dim, noise)
+        predicted, dz = self._transform(sensor, estimate, dx, states, noisy, noise, args)
+
+        resolution = None
+        if sensor.additive and (noise is None or noise._rank < dz.shape[1]):
+            resolution = self._resolution(sensor, estimate, predicted, args)
+        gaussian = noise is None or noise._gaussian
+        if noisy:
+            dx, states = repeat(dx, noisy.place, _NO_DRAWS), noisy.grid
+        added = noise if noise and noise._rank and not noisy else None
+        joint = _update.Joint(
+            dx, dz, predicted, states, added, gaussian, sensor._angles, resolution
+        )
+        return joint, omitted
 
     def _transform(
         self,
@@ -191,29 +177,18 @@ class Filter(BaseFilter):
         estimate: Estimate,
         dx: Array,
         states: Grid,
-        noisy: Grid | None,
+        noisy: Augmented | None,
         noise: Noise | None,
         args: Arguments,
     ) -> tuple[Array, Array]:
-        """The mean of a model, and its deviations at the points `dx` of the grid `states`.
-
-        If given, `noisy` is that grid with axes of noise, and the deviations are at its points.
-        """
-        draws = repeat = None
-        if noisy is not None and noise is not None:
-            axes = noisy.axes[len(states.axes) :]
-            draws = noise._root @ axes[: noise._root.shape[1]] if noise._gaussian else axes
-            repeat = noisy.marginal(len(states.axes))[1]
-            if not model.additive:
-                dx = dx if repeat is None else dx.take(repeat, axis=2)
-                values = self._evaluate(model, estimate, dx, draws.T + noise._mean, args)
-                return model._centre(values, noisy.weights, None, dx)
+        """A model's mean, and its deviations at the points of `noisy`, or else of `states`."""
+        if noisy and noise and not model.additive:
+            dx = repeat(dx, noisy.place, _NO_DRAWS)
+            values = self._evaluate(model, estimate, dx, noisy.draws.T + noise._mean, args)
+            return model._centre(values, noisy.grid.weights, None, dx)
         values = self._evaluate(model, estimate, dx, None, args)
         mean, deviations = model._centre(values, states.weights, noise, dx)
-        if draws is not None and repeat is not None:
-            deviations = deviations.take(repeat, axis=2)
-            deviations += draws
-        return mean, deviations
+        return mean, repeat(deviations, noisy.place, noisy.draws) if noisy else deviations
 
     def _evaluate(
         self, model: Model, estimate: Estimate, dx: Array, draws: Array | None, args: Arguments
@@ -236,23 +211,16 @@ class Filter(BaseFilter):
             terms = np.nan_to_num(slopes * (np.abs(estimate._mean) + sigma)[:, :, None], posinf=0)
         return 16 * _EPSILON * (np.abs(z) + terms.sum(axis=1))
 
-    def _inspect(self, prediction: Estimate, grid: Grid) -> None:
-        """Catch a prediction that is not finite, not positive, or lost in rounding."""
-        mean = prediction._mean
-        if not np.isfinite(mean).all():
-            mean[~np.isfinite(mean).all(axis=1)] = np.nan
-            _update.fail(prediction, "f", negative=False)
-        if not grid.signed:
-            return
-        sigma = np.linalg.norm(prediction._root, axis=2)
-        if np.isnan(sigma).any():
-            mean[np.isnan(sigma).any(axis=1)] = np.nan
-            _update.fail(prediction, "f", negative=True)
-        rounding = _EPSILON * grid.magnification * np.abs(mean)
-        if grid.magnification > 100 and ((rounding > 0.1 * sigma) & (sigma > 0)).any():
-            warnings.warn(
-                "the rule's weights magnify rounding to over a tenth of a standard deviation; "
-                "raise alpha towards 1, or measure the state from a nearer origin",
-                RuntimeWarning,
-                stacklevel=4,
-            )
+
+def _check_signed(prediction: Estimate, grid: Grid) -> None:
+    """Catch what negative weights allow: a negative variance, or a mean lost in rounding."""
+    sigma = np.linalg.norm(prediction._root, axis=2)
+    prediction._fail(np.isnan(sigma).any(axis=1), "f", negative=True)
+    rounding = _EPSILON * grid.magnification * np.abs(prediction._mean)
+    if grid.magnification > 100 and ((rounding > 0.1 * sigma) & (sigma > 0)).any():
+        warnings.warn(
+            "the rule's weights magnify rounding to over a tenth of a standard deviation; "
+            "raise alpha towards 1, or measure the state from a nearer origin",
+            RuntimeWarning,
+            stacklevel=4,
+        )

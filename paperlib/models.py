@@ -13,7 +13,7 @@ from .noise import Noise, as_noise
 
 Arguments = Mapping[str, Any]
 
-_NOTHING = np.empty((0, 0, 0))
+_NOTHING, _NO_SHIFT = np.empty((0, 0, 0)), np.empty(0)
 
 
 def _keywords(function: Callable[..., Any]) -> set[str] | None:
@@ -61,7 +61,7 @@ class Model:
     @noise.setter
     def noise(self, noise: Any) -> None:
         varies = callable(noise) and not hasattr(noise, "rvs")
-        self._noise = noise if varies or noise is None else as_noise(noise)
+        self._noise: Any = noise if varies or noise is None else as_noise(noise)
         self._keywords = (_keywords(self._function), _keywords(noise)) if varies else None
 
     def _at(self, args: Arguments) -> tuple[Noise | None, Arguments]:
@@ -89,35 +89,34 @@ class Model:
             whole[live] = part
             return whole
         runs, count, n = points.shape
-        inputs = [points.reshape(-1, n)]
+        function, inputs = self._function, [points.reshape(-1, n)]
         if draws is not None:
             inputs.append(np.tile(draws, (runs, 1)))
-        function = self._function
         if self.vectorized:
             values = function(*inputs, **args)
         else:  # each result is copied at once, in case the function reuses one buffer
             values = [np.array(function(*row, **args)) for row in zip(*inputs, strict=True)]
-        return self._checked(values, inputs[0].shape).reshape(runs, count, -1)
+        ready = type(values) is np.ndarray and values.dtype == float and values.flags.carray
+        if not (ready and values.ndim == 2 and len(values) == runs * count):
+            values = self._checked(values, inputs[0].shape)
+        return values.reshape(runs, count, -1)
 
     def _checked(self, values: Any, given: tuple[int, ...]) -> Array:
+        """What the function returned for points of shape `given`, as a new float array."""
         try:
-            array = np.asarray(values)
-            if array.dtype.kind not in "fiub":
-                raise TypeError(f"it returned {array.dtype} values")
+            array = np.array(values, order="C").astype(float, casting="same_kind", copy=False)
         except (TypeError, ValueError) as error:
             raise ValueError(
-                f"{self._symbol} must return real numbers of one shape: {error}"
+                f"{self._symbol} must return real numbers, as many for every point ({error})"
             ) from None
-        if self.vectorized and (
-            array.ndim not in (1, 2) or len(array) != given[0] or not array.size
-        ):
+        if self.vectorized and not (array.ndim in (1, 2) and len(array) == given[0]):
             raise ValueError(
                 f"{self._symbol} turned points of shape {given} into shape {array.shape}, not "
                 f"({given[0]}, m); index components as x[..., i], or set vectorized=False"
             )
-        if not self.vectorized and array[0].size != max(array.shape[1:], default=1):
+        if not array.size or array.size != given[0] * max(array.shape[1:], default=1):
             raise ValueError(f"{self._symbol} must return a vector, not shape {array.shape[1:]}")
-        return np.require(array, float, "CW")
+        return array
 
     def _centre(
         self, values: Array, weights: Array, noise: Noise | None, dx: Array
@@ -131,18 +130,13 @@ class Model:
                 f"angles lists component {self.angles[-1]}, but {self._symbol} returns {size} "
                 "components; count them from 0"
             )
-        if noise is not None and noise.dim != size and not is_zero(noise):
+        if noise is not None and noise.dim != size and not noise._zero:
             raise ValueError(
                 f"noise has {noise.dim} components, but {self._symbol} returns {size}; "
                 f"give a {size} x {size} covariance, or repeat a scalar model with .iid({size})"
             )
-        shift = noise._mean if noise is not None and noise.dim == size else np.zeros(size)
+        shift = noise._mean if noise is not None and noise.dim == size else _NO_SHIFT
         return centre(values, weights, shift, self._angles, dx if moves else _NOTHING)
-
-
-def is_zero(noise: Noise) -> bool:
-    """Whether this is the number 0, which stands for no noise in any dimension."""
-    return noise.dim == 1 and not noise._root.size and not noise._mean[0]
 
 
 class Dynamics(Model):

@@ -1,6 +1,6 @@
 """A filter's whole history, and what every filter does the same way: check, update and run."""
 
-import numbers
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any
@@ -34,11 +34,10 @@ class Track(Outcome):
 
     def _store(self, step: int, runs: slice, estimate: Estimate) -> None:
         self._mean[step, runs], self._root[step, runs] = estimate._mean, estimate._root
-        if (report := estimate._known_report) is not None:
-            m = report.innovation.shape[1]
-            self._report.innovation[step, runs, :m] = report.innovation
-            self._report.innovation_root[step, runs, :m, :m] = report.innovation_root
-            self._report.summary[step, runs] = report.summary
+        innovation, root, self._report.summary[step, runs] = estimate._report
+        if (m := innovation.shape[1]) <= self._report.innovation.shape[2]:  # else all is missing
+            self._report.innovation[step, runs, :m] = innovation
+            self._report.innovation_root[step, runs, :m, :m] = root
 
     def _cut(self, steps: int) -> "Track":
         self._mean, self._root = self._mean[:steps], self._root[:steps]
@@ -66,11 +65,6 @@ class BaseFilter(ABC):
     ) -> None:
         _require(dynamics, Dynamics, "dynamics", "pl.Dynamics(f, noise=Q)")
         _require(sensor, Sensor, "sensor", "pl.Sensor(h, noise=R)")
-        real = isinstance(gate, numbers.Real) and not isinstance(gate, bool)
-        if gate is not None and not (real and gate > 0):
-            raise ValueError(f"gate must be a positive number of sigmas or None, not {gate!r}")
-        if guard not in (True, False):
-            raise ValueError(f"guard must be True or False, not {guard!r}")
         self.dynamics, self.sensor = dynamics, sensor
         self._policy = Policy(order, guard, gate)
 
@@ -95,7 +89,7 @@ class BaseFilter(ABC):
         _require(estimate, Estimate, "estimate", "pl.Estimate(x0, P0)")
         if sensor is not None:
             _require(sensor, Sensor, "sensor", "pl.Sensor(h, noise=R)")
-        return self._correct(estimate, _readings.reading(y), sensor or self.sensor, args)
+        return self._observe(estimate, _readings.reading(y), sensor or self.sensor, args)
 
     def run(
         self,
@@ -142,9 +136,9 @@ class BaseFilter(ABC):
             for step, row in enumerate(rows):
                 y = np.ascontiguousarray(row[block]) if batched else row[0]
                 try:
-                    estimate = self._correct(
+                    estimate = self._observe(
                         self._predict(estimate, schedule[step]),
-                        None if np.isnan(y[..., :1]).all() and np.isnan(y).all() else y,
+                        None if math.isnan(y.item(0)) and np.isnan(y).all() else y,
                         sensors[step]["sensor"],
                         sensor_schedule[step],
                     )
@@ -156,12 +150,21 @@ class BaseFilter(ABC):
                 track._store(step, block, estimate)
         return track
 
+    def _observe(
+        self, estimate: Estimate, y: Array | None, sensor: Sensor, args: Arguments
+    ) -> Estimate:
+        """An update, which does not call the sensor if there is no reading or no run left."""
+        if y is None or not (estimate._intact or np.isfinite(estimate._mean).any()):
+            sized = sensor.additive and isinstance(sensor.noise, Noise)
+            return estimate._skip(sensor.noise.dim if sized else 1)
+        return self._correct(estimate, y, sensor, args)
+
     @abstractmethod
     def _predict(self, estimate: Estimate, args: Arguments) -> Estimate: ...
 
     @abstractmethod
     def _correct(
-        self, estimate: Estimate, y: Array | None, sensor: Sensor, args: Arguments
+        self, estimate: Estimate, y: Array, sensor: Sensor, args: Arguments
     ) -> Estimate: ...
 
     @abstractmethod

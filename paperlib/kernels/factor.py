@@ -6,7 +6,7 @@ import numpy as np
 
 from .._types import Array
 from .jit import compact, step
-from .lanes import WIDTH, LaneArray, Lanes, Mask, where, splat
+from .lanes import WIDTH, LaneArray, Lanes, Mask, splat, where
 from .stack import Stack, add_row, block_size, fill, gather, inner, new_stack, scatter, zeros
 
 # Both are fractions of a row's own variance, so neither depends on units.

@@ -9,7 +9,7 @@ Monomial a ≥ 1 lives in row a - 1.
 from .._monomials import Monomials
 from .._types import Array
 from .jit import step
-from .lanes import LaneArray, where, splat
+from .lanes import LaneArray, splat, where
 from .stack import Stack, add_row, inner, put, span, weighted_sum
 
 _SINGULAR = 1e-13  # a pivot this small a fraction of its diagonal entry is rounding

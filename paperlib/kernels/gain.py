@@ -27,7 +27,7 @@ def partial_root(
 
 @step
 def write_shift(stack: Stack, shares: LaneArray, values: LaneArray, shift: LaneArray) -> None:
-    """How far the estimate moves. An unused polynomial counts for nothing, even if it overflowed."""
+    """How far the estimate moves. An unused polynomial counts for nothing, even if infinite."""
     features = len(shares)
     shift[:] = 0.0
     for k in range(features):

@@ -11,7 +11,7 @@ from .._types import AnyArray
 from .factor import explained
 from .gain import partial_root
 from .jit import step
-from .lanes import LaneArray, Lanes, Mask, some, where, splat
+from .lanes import LaneArray, Lanes, Mask, some, splat, where
 from .stack import Stack
 
 FAR = 25.0  # five sigmas, squared

@@ -7,7 +7,7 @@ so that every sum over points runs along contiguous memory.
 import numpy as np
 
 from .._types import AnyArray, Array
-from .jit import kernel, step
+from .jit import compact, kernel, step
 
 
 @step
@@ -31,17 +31,38 @@ def spread(roots: Array, standard: Array) -> Array:
     return deviations
 
 
-@kernel
+@compact
 def place(means: Array, deviations: Array) -> Array:
     """The points themselves, in a new array that a model is free to overwrite."""
     runs, n, count = deviations.shape
     points = np.empty((runs, count, n))
     for r in range(runs):
-        for i in range(n):
-            mean = means[r, i]
-            for c in range(count):
-                points[r, c, i] = mean + deviations[r, i, c]
+        for c in range(count):
+            for i in range(n):
+                points[r, c, i] = means[r, i] + deviations[r, i, c]
     return points
+
+
+@compact
+def repeat(deviations: Array, places: AnyArray, draws: Array) -> Array:
+    """The deviations at `places`, plus `draws` (n, places) if there are as many as components."""
+    runs, n, _ = deviations.shape
+    repeated = np.empty((runs, n, len(places)))
+    for r in range(runs):
+        for i in range(n):
+            for c in range(len(places)):
+                draw = draws[i, c] if len(draws) == n else 0.0
+                repeated[r, i, c] = deviations[r, i, places[c]] + draw
+    return repeated
+
+
+@compact
+def all_finite(array: Array) -> bool:
+    """The same as np.isfinite(array).all(), in a fifth of the time for a small array."""
+    finite = True
+    for value in array.flat:
+        finite &= np.isfinite(value)
+    return finite
 
 
 @step
@@ -94,7 +115,7 @@ def centre(
                 offset += weights[c] * deviations[r, i, c]
             for c in range(count):
                 deviations[r, i, c] -= offset
-            means[r, i] = points[r, 0, i] + offset + shift[i]
+            means[r, i] = points[r, 0, i] + offset + (shift[i] if len(shift) else 0.0)
         for i in angles:
             means[r, i] = wrap(means[r, i])
     return means, deviations

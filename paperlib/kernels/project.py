@@ -17,7 +17,7 @@ from .factor import EXHAUSTED, eliminate, is_real, next_pivot, write_root
 from .features import average_noise, excess_columns, expand, noise_columns
 from .gain import partial_root, write_gain, write_shift
 from .jit import compact, step
-from .lanes import LaneArray, Lanes, Mask, some, where, splat
+from .lanes import LaneArray, Lanes, Mask, some, splat, where
 from .points import wrap
 from .stack import Stack, block_size, fill, gather, new_stack, scatter, zeros
 

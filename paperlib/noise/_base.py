@@ -72,6 +72,15 @@ class Noise(ABC):
         root = _inputs.square_root(self._cov, "noise")
         return np.ascontiguousarray(root[:, root.any(axis=0)])
 
+    @functools.cached_property
+    def _rank(self) -> int:
+        return self._root.shape[1]
+
+    @property
+    def _zero(self) -> bool:
+        """Whether this is the number 0, which stands for no noise in any dimension."""
+        return self.dim == 1 and not self._rank and not self._mean[0]
+
     def _table(self, order: int) -> tuple[Array, Array]:
         """The mean and covariance of the monomials of degree 0 to `order` of the centred noise."""
         if order not in self._tables:
