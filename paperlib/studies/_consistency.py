@@ -11,7 +11,9 @@ from ..estimate import Outcome
 from ..kernels.jit import kernel
 from ._intervals import tails
 
-_ROUNDING = 1e-9  # of a component's size: a smaller error where the variance is 0 does not count
+# A smaller error than these fractions of a component's size does not count.
+_ROUNDING = 1e-15  # anywhere
+_NEGLIGIBLE = 1e-9  # where the variance is 0
 
 
 def nees(estimate: Outcome, truth: Any, angles: Iterable[int] = ()) -> Any:
@@ -57,8 +59,8 @@ def errors(mean: Array, truth: Array, angles: Iterable[int]) -> Array:
 def normalised(estimate: Outcome, error: Array) -> Array:
     """The NEES of errors that are laid out as the estimate stores its mean."""
     n = error.shape[-1]
-    roots = np.require(estimate._root.reshape(-1, n, n), float, "CW")
-    means = np.require(estimate._mean.reshape(-1, n), float, "CW")
+    roots = np.require(estimate._root.reshape(-1, n, n), float, ["C", "W"])
+    means = np.require(estimate._mean.reshape(-1, n), float, ["C", "W"])
     return _lengths(roots, error.reshape(-1, n), means).reshape(error.shape[:-1])
 
 
@@ -73,11 +75,13 @@ def _lengths(roots: Array, errors: Array, means: Array) -> Array:
             for j in range(i):
                 left -= roots[r, i, j] * solved[j]
                 size += abs(roots[r, i, j])
-            if roots[r, i, i] != 0:
-                solved[i] = left / roots[r, i, i]
+            pivot = roots[r, i, i]
+            if abs(left) <= size * (_ROUNDING if pivot else _NEGLIGIBLE):
+                solved[i] = 0.0
+            elif pivot:
+                solved[i] = left / pivot
                 totals[r] += solved[i] ** 2
             else:
                 solved[i] = 0.0
-                if not abs(left) <= _ROUNDING * size:
-                    totals[r] += abs(left) * np.inf  # NaN stays NaN
+                totals[r] += abs(left) * np.inf  # NaN stays NaN
     return totals

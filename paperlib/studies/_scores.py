@@ -19,14 +19,12 @@ _SIZES: dict[str, Callable[[Summary], float]] = {
 def scores(summary: Summary) -> dict[str, Any]:
     """The counts `lost` and `failed`, and these as {value, low, high} at 95%.
 
-    | key | over the runs kept |
-    |---|---|
-    | `sigma`, `velocity_sigma` | the effective sigma, averaged over the steps |
-    | `distance` | the length of the position error, likewise |
-    | `final_rmse` | the position RMSE at the last step |
-    | `calibration` | `sigma` over the filter's own estimate of it |
-    | `nees` | the mean NEES |
-    | `lost_rate` | the share of all runs that were lost |
+    - `sigma`, `velocity_sigma`: the effective sigma, averaged over the steps.
+    - `distance`: the length of the position error, likewise.
+    - `final_rmse`: the position RMSE at the last step.
+    - `calibration`: `sigma` over the filter's own estimate of it.
+    - `nees`: the mean NEES.
+    - `lost_rate`: the share of runs lost. The others are over the runs kept.
     """
     found = {name: _positive(size, summary) for name, size in _SIZES.items()}
     found["calibration"] = _positive(

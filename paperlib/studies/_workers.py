@@ -35,8 +35,8 @@ def in_order(
 
         def result(future: Any) -> Any:
             value, caught = future.result()
-            for warning in caught:
-                warnings.warn_explicit(*warning, registry=seen)
+            for message, category, file, line in caught:
+                warnings.warn_explicit(message, category, file, line, registry=seen)
             return value
 
         pending: collections.deque[Any] = collections.deque()

@@ -1,0 +1,214 @@
+# %% [markdown]
+# # 7. Relative motion
+#
+# **Can a filter profit from knowing that its sensor's noise is skewed?** The paper's second
+# experiment isolates that question. The motion is linear and the sensor nearly so, which leaves a
+# Kalman filter almost optimal under Gaussian noise. But this noise is far from Gaussian.
+#
+# As in the paper, the filters are bare polynomials (`guard=False`). The paper gives neither its
+# number of runs nor its UT parameters, so we take the library's defaults.
+
+# %%
+from functools import partial
+
+import numpy as np
+from scipy.linalg import expm
+
+import paperlib as pl
+from paperlib import names, report, studies
+from paperlib.plots import orbits
+from paperlib.plots import studies as plots
+from paperlib.problems import relative
+
+# %% tags=["parameters"]
+runs = 1000  # Monte Carlo runs, the same for every filter
+seed = 0  # of those runs
+filters = ["UKF", "QUKF", "QCUKF-4"]  # those that Figure 6 compares
+noise_scale = 1.0  # multiplies the paper's measurement noise
+alpha = 1.0  # the UT's spread
+beta = 0.0  # its extra weight on the centre point, in covariances
+kappa = None  # its scaling; None is max(3 - n, 0)
+
+# %% [markdown]
+# ## Set-up
+#
+# A chief satellite on a circular orbit of radius 7,000 km, with mean motion $\omega$, watches a
+# nearby target. With $x$ radial, $y$ along the track and $z$ across it, the target obeys the
+# Clohessy-Wiltshire equations
+#
+# $$\ddot x = 3\omega^2 x + 2\omega\dot y, \qquad \ddot y = -2\omega\dot x, \qquad
+# \ddot z = -\omega^2 z. \tag{7.1}$$
+#
+# They are linear, so a step is one product with a transition matrix. The library has it in closed
+# form, which we check against the matrix exponential.
+
+# %%
+w = relative.MEAN_MOTION
+A = np.eye(6, k=3)
+A[3, 0], A[3, 4], A[4, 3], A[5, 2] = 3 * w**2, 2 * w, -2 * w, -(w**2)
+np.allclose(relative.transition(relative.STEP), expm(A * relative.STEP), rtol=1e-10, atol=1e-14)
+
+# %% [markdown]
+# The target starts about 11 km away, known to 10 m and 3 cm/s on each axis. There is no process
+# noise. Here are its three hours, almost two orbits of the chief.
+
+# %%
+problem = relative.problem(noise_scale)
+minutes = np.arange(problem.steps + 1) * relative.STEP / 60
+path = np.array([relative.move(problem.prior.mean, 60 * t) for t in minutes])
+report.figure(orbits.relative(path), "fig04_relative_trajectory")
+
+# %% [markdown]
+# Once a minute the chief measures two angles,
+#
+# $$y_1 = \operatorname{atan2}(y, x) + \eta_1, \qquad
+# y_2 = \arcsin\frac{z}{\sqrt{x^2 + y^2 + z^2}} + \eta_2. \tag{7.2}$$
+#
+# The paper writes $\arctan(y/x)$, which jumps along this path; chapter 9 shows what that does.
+# Each $\eta_i$ is $+1$, $-3$ or $-9$ mrad, with probabilities $15/18$, $2/18$ and $1/18$: usually
+# a little high, and now and then far too low.
+
+# %%
+noise = problem.sensor.noise
+spread = noise.moment(2, 0) ** 0.5
+print(f"mean is zero: {np.allclose(noise.mean, 0)}, standard deviation {1e3 * spread:.2f} mrad")
+print(
+    f"skewness {noise.moment(3, 0) / spread**3:.2f}, kurtosis {noise.moment(4, 0) / spread**4:.2f}"
+)
+
+# %% [markdown]
+# ### How well could any filter do?
+#
+# Stretch a whole trajectory by a factor $1 + s$. It still obeys (7.1), and it shows the same
+# angles, so only the prior $\mathcal N(\hat x_0, P_0)$ says anything about $s$. Along that
+# direction the prior's log-density is $-\tfrac12 s^2\, \hat x_0^\top P_0^{-1} \hat x_0$. Even a
+# sensor with no noise therefore leaves, at a distance $r(t)$ and to first order,
+#
+# $$\sigma_\text{floor}(t) = \frac{r(t)}{\sqrt{\hat x_0^\top P_0^{-1} \hat x_0}}. \tag{7.3}$$
+#
+# A UKF whose sensor has almost no noise should settle on that floor, and it does.
+
+# %%
+floor = relative.floor(problem)
+sharp = pl.Sensor(relative.angles, 1e-12 * np.eye(2), angles=[0], vectorized=True)
+track = pl.Filter("UKF", problem.dynamics, sharp).run(problem.prior, relative.angles(path[1:]))
+reached = np.sqrt(np.trace(track.cov[:, :3, :3], axis1=1, axis2=2))
+print(f"mean floor {floor.mean():.4f} km; reached: {np.allclose(reached[30:], floor[30:], 0.01)}")
+
+# %% [markdown]
+# ## The study
+#
+# Beside the paper's filters we run two controls. The CUKF-4 is the *linear* update on CUT4 points,
+# so it has the better points without the higher order. The other is a QUKF that is told that the
+# noise is Gaussian: it has the higher order, but no knowledge of the skew.
+
+
+# %%
+def bare(name, sensor=problem.sensor):
+    ut = partial(pl.rules.unscented, alpha=alpha, beta=beta, kappa=kappa)
+    rule = None if names.parse(name).cut else ut
+    return pl.Filter(name, problem.dynamics, sensor, rule=rule, guard=False)
+
+
+# %%
+gaussian = pl.Sensor(relative.angles, noise.cov, angles=[0], vectorized=True)
+chosen = {name: bare(name) for name in ["UKF", "CUKF-4", "QUKF", "QCUKF-4", "CCUKF-6", *filters]}
+chosen["Gaussian_QUKF"] = bare("QUKF", gaussian)
+study = studies.monte_carlo(problem, chosen, runs, seed)
+
+# %% [markdown]
+# Each run draws a true start from the prior and its own noise, and every filter gets the same
+# readings. With $e_i$ the estimate less the truth in run $i$ of $M$, and $P_i$ the filter's
+# covariance, we follow three numbers through time:
+#
+# $$\sigma_\text{eff}^2 = \frac{1}{M - 1} \sum_i \lVert e_i - \bar e \rVert^2, \qquad
+# \sigma_\text{est}^2 = \frac1M \sum_i \operatorname{tr} P_i, \qquad
+# \text{NEES} = \frac1M \sum_i e_i^\top P_i^{-1} e_i. \tag{7.4}$$
+#
+# The *effective* sigma is how wrong the filter is, and the *estimated* sigma how wrong it believes
+# itself to be; each is taken over the position or the velocity. A *consistent* filter has the two
+# equal, and a normalised estimation error squared (NEES) of 6, the size of the state.
+#
+# A run is *lost* if the filter fails or ends more than 0.5 km off. One such run would swamp these
+# averages, so lost runs are left out of them and counted beside them.
+#
+# ## Result
+#
+# First, is the QUKF honest about its errors?
+
+# %%
+units = plots.Units("min", "km", "km/s")
+figure = plots.consistency("QUKF", study["QUKF"], minutes[1:], units)
+report.figure(figure, "fig05_relative_consistency")
+
+# %% [markdown]
+# The markers sit on the lines in all six components. Now the comparison with the UKF, in which the
+# curves of the two quadratic filters coincide.
+
+# %%
+figure = plots.comparison({name: study[name] for name in filters}, minutes[1:], units, floor)
+report.figure(figure, "fig06_relative_sigma")
+
+# %% [markdown]
+# The table averages over the 180 steps. Brackets hold 95% intervals.
+
+# %%
+scores = {name: studies.scores(summary) for name, summary in study.items()}
+report.table(*plots.scoreboard(scores, "km", digits=4))
+
+# %% [markdown]
+# Because the filters share their runs, the ratio of two sigmas is known more closely than those
+# intervals suggest.
+
+# %%
+pairs = [
+    "QUKF/UKF",
+    "QCUKF-4/UKF",
+    "QCUKF-4/QUKF",
+    "CUKF-4/UKF",
+    "Gaussian_QUKF/UKF",
+    "CCUKF-6/QUKF",
+]
+ratios = {pair: studies.compare(*(study[name] for name in pair.split("/"))) for pair in pairs}
+report.table(*plots.ratios(ratios, sigma="position σ", velocity_sigma="velocity σ"))
+report.record("relative", **scores, ratio=ratios, floor=floor.mean(), runs=runs)
+
+# %% [markdown]
+# ### The runs that the cubic filter loses
+#
+# The CCUKF-6 looks best of all, but only on the runs that it keeps. Put the others back:
+
+# %%
+for name in "QUKF", "CCUKF-6":
+    worst = study[name].rmse_with_lost.max()
+    size = "over 1,000" if worst > 1000 else f"{worst:.2g}"
+    print(f"{name}: {study[name].lost} of {runs} lost; the RMSE of all runs peaks at {size} km")
+
+# %% [markdown]
+# The noise takes only three values, and on three points $\eta^3$ is an exact combination of $1$,
+# $\eta$ and $\eta^2$. So once the state is well known, the cubic update has a feature with almost
+# no variance and gives it a huge gain. While the residual stays near one of the three values, that
+# strips the noise off almost perfectly. If it lands between them, the cubic throws the state far
+# away, where the next residual is larger still.
+
+# %%
+powers = np.vander(relative.ATOMS / spread, 4)
+print("rank of 1, η, η², η³ on the three values:", np.linalg.matrix_rank(powers))
+
+# %% [markdown]
+# ## Reading
+#
+# - **The quadratic update works as the paper says.** The position sigma falls from the UKF's
+#   0.030<!--=relative.UKF.sigma.value--> km to 0.020<!--=relative.QUKF.sigma.value--> km, a ratio
+#   of 0.66<!--=relative.ratio.QUKF/UKF.sigma.value-->, where no sensor at all could pass
+#   0.0137<!--=relative.floor--> km. The QUKF stays consistent, with a mean NEES of
+#   5.6<!--=relative.QUKF.nees.value-->.
+# - **The gain comes from the noise's shape, and none of it from the points.** Against the UKF the
+#   CUKF-4 has a ratio of 1.000<!--=relative.ratio.CUKF-4/UKF.sigma.value-->, and the QUKF that
+#   takes the noise for Gaussian 1.001<!--=relative.ratio.Gaussian_QUKF/UKF.sigma.value-->. Over
+#   so small an uncertainty the angles are almost linear, and the UT is all that they need.
+# - **The bare CCUKF-6 does not behave like the QUKF**, as the paper says that it does. It comes
+#   close to the floor, at 0.014<!--=relative.CCUKF-6.sigma.value--> km, but loses
+#   3.2%<!--=relative.CCUKF-6.lost_rate.value--> of its runs
+#   (2.2%<!--=relative.CCUKF-6.lost_rate.low--> to 4.5%<!--=relative.CCUKF-6.lost_rate.high-->).
+#   Chapter 10 keeps the accuracy and cures the losses.
