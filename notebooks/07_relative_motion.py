@@ -99,7 +99,7 @@ print(f"mean floor {floor.mean():.4f} km; reached: {np.allclose(reached[30:], fl
 # ## The study
 #
 # Beside the paper's filters we run two controls. The CUKF-4 is the *linear* update on CUT4 points,
-# so it has the better points without the higher order. The other is a QUKF that is told that the
+# so it has the better points without the higher order. The other, `Gaussian_QUKF`, is told that the
 # noise is Gaussian: it has the higher order, but no knowledge of the skew.
 
 
@@ -200,7 +200,7 @@ print("rank of 1, η, η², η³ on the three values:", np.linalg.matrix_rank(po
 #
 # - **The quadratic update works as the paper says.** The position sigma falls from the UKF's
 #   0.030<!--=relative.UKF.sigma.value--> km to 0.020<!--=relative.QUKF.sigma.value--> km, a ratio
-#   of 0.66<!--=relative.ratio.QUKF/UKF.sigma.value-->, where no sensor at all could pass
+#   of 0.66<!--=relative.ratio.QUKF/UKF.sigma.value-->, where even a noise-free sensor leaves
 #   0.0137<!--=relative.floor--> km. The QUKF stays consistent, with a mean NEES of
 #   5.6<!--=relative.QUKF.nees.value-->.
 # - **The gain comes from the noise's shape, and none of it from the points.** Against the UKF the

@@ -75,7 +75,7 @@ report.record("verdicts", noise_for_claimed_gain=level)
 
 # %%
 halo = three_body.problem()
-settings = list(itertools.product(alphas, betas, kappas))
+settings = list(itertools.product(alphas, betas, [kappa or 0 for kappa in kappas]))
 tried = {
     (name, *setting): halo.filter(name, rule=ut(*setting), guard=False)
     for name, setting in itertools.product(["UKF", "QUKF"], settings)
