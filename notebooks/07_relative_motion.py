@@ -9,6 +9,7 @@
 # number of runs nor its UT parameters, so we take the library's defaults.
 
 # %%
+import warnings
 from functools import partial
 
 import numpy as np
@@ -114,7 +115,9 @@ def bare(name, sensor=problem.sensor):
 gaussian = pl.Sensor(relative.angles, noise.cov, angles=[0], vectorized=True)
 chosen = {name: bare(name) for name in ["UKF", "CUKF-4", "QUKF", "QCUKF-4", "CCUKF-6", *filters]}
 chosen["Gaussian_QUKF"] = bare("QUKF", gaussian)
-study = studies.monte_carlo(problem, chosen, runs, seed)
+with warnings.catch_warnings():  # with a small alpha, a run that is far astray sets this off
+    warnings.filterwarnings("ignore", "the rule's weights magnify rounding")
+    study = studies.monte_carlo(problem, chosen, runs, seed)
 
 # %% [markdown]
 # Each run draws a true start from the prior and its own noise, and every filter gets the same

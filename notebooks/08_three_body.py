@@ -7,6 +7,7 @@
 # (`guard=False`) and, since the paper gives none, the library's default UT parameters.
 
 # %%
+import warnings
 from functools import partial
 
 import numpy as np
@@ -93,7 +94,9 @@ controls = ["UKF", "CUKF-4", "QUKF", "QAUKF", "QCUKF-4", "CCUKF-6"]
 chosen = {name: bare(name) for name in controls + filters}
 for name in "UKF", "QUKF", "QCUKF-4":
     chosen |= {f"{points}_{name}": bare(name, points) for points in ("printed", "redrawn")}
-study = studies.monte_carlo(problem, chosen, runs, seed)
+with warnings.catch_warnings():  # with a small alpha, a run that is far astray sets this off
+    warnings.filterwarnings("ignore", "the rule's weights magnify rounding")
+    study = studies.monte_carlo(problem, chosen, runs, seed)
 
 # %% [markdown]
 # The measures are those of (7.4). A run is lost if the filter fails, or if its position error ever
