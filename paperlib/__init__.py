@@ -5,9 +5,26 @@ Binnu Cherian and Simone Servadio.
 """
 
 from . import noise, rules
+from .advice import advise
+from .ensemble import EnsembleFilter
 from .estimate import Estimate, FilterError
+from .extended import ExtendedFilter
 from .filter import Filter
 from .models import Dynamics, Sensor
+from .smoother import smooth
 from .track import Track
 
-__all__ = ["Dynamics", "Estimate", "Filter", "FilterError", "Sensor", "Track", "noise", "rules"]
+__all__ = [
+    "Dynamics",
+    "EnsembleFilter",
+    "Estimate",
+    "ExtendedFilter",
+    "Filter",
+    "FilterError",
+    "Sensor",
+    "Track",
+    "advise",
+    "noise",
+    "rules",
+    "smooth",
+]

@@ -12,21 +12,27 @@ from .kernels.factor import triangular_roots
 _ROUNDING = 1e-7
 
 
+def unwrapped(value: Any) -> Any:
+    """A pandas object as an array, and an array of objects as a list."""
+    if hasattr(value, "to_numpy"):
+        value = value.to_numpy()
+    return value.tolist() if type(value) is np.ndarray and value.dtype == object else value
+
+
 def floats(value: Any, name: str) -> Array:
     """A new float array, with NaN for None, masked entries and pandas' NA."""
     if type(value) is np.ndarray and value.dtype.kind in "fiu":
         return np.array(value, dtype=float, order="C")
     try:
-        if hasattr(value, "to_numpy"):
-            value = value.to_numpy(dtype=object, na_value=np.nan)
-        elif np.ma.isMaskedArray(value):
+        value = unwrapped(value)
+        if np.ma.isMaskedArray(value):
             value = np.where(np.ma.getmaskarray(value), np.nan, np.ma.getdata(value))
         elif isinstance(value, list | tuple):
             value = [v if isinstance(v, int | float) else floats(v, name) for v in value]
         elif type(value).__name__ == "NAType":
             value = np.nan
-        if np.iscomplexobj(value):
-            raise TypeError("it is complex")
+        if np.asarray(value).dtype.kind not in "fiubO":
+            raise TypeError(f"it holds {np.asarray(value).dtype.name} values")
         return np.array(value, dtype=float, order="C")
     except (TypeError, ValueError) as error:
         cause = error.__cause__ or error

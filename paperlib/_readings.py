@@ -15,7 +15,8 @@ def _filled(value: Any, name: str) -> Array:
     try:
         array = _inputs.floats(value, name)
     except ValueError:
-        if isinstance(value, str | Mapping) or not np.iterable(value):
+        value = _inputs.unwrapped(value)
+        if not isinstance(value, list | tuple):
             raise
         parts = [_filled(part, name) for part in value]
         shapes = {p.shape for p in parts if not np.isnan(p).all()} or {max(p.shape for p in parts)}
@@ -78,8 +79,7 @@ class Schedule:
         self._constant: dict[str, Any] = {}
         self._varying: dict[str, Any] = {}
         for name, value in args.items():
-            if hasattr(value, "to_numpy") and np.ndim(value):
-                value = value.to_numpy()
+            value = _inputs.unwrapped(value) if np.iterable(value) else value
             if isinstance(value, np.ndarray) and value.ndim:
                 self._varying[name] = value.copy()
             elif isinstance(value, list | tuple | range):

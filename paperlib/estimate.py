@@ -26,6 +26,7 @@ class Cloud(NamedTuple):
     joint: Grid  # the same with the axes kept for measurement noise, if any
     maker: int  # the rule's checksum: a filter with another rule draws its own points
     omitted: Array | None = None  # a root of process noise that the points do not show
+    draws: int = 0  # how many times an ensemble has drawn noise
 
 
 class Report(NamedTuple):

@@ -42,6 +42,8 @@ class Filter(BaseFilter):
             that is not the Kalman filter on a linear model.
     """
 
+    _rounding = 16 * _EPSILON  # of a model's value, relative to the size of its terms
+
     def __init__(
         self,
         name: str,
@@ -146,7 +148,7 @@ class Filter(BaseFilter):
         noise, args = sensor._at(args)
         shared = self._shared_axes(sensor, noise)
         if cloud and cloud.joint.dim >= cloud.grid.dim + shared:
-            dx, states, grid, _, omitted = cloud
+            dx, states, grid, omitted = cloud.deviations, cloud.grid, cloud.joint, cloud.omitted
         else:
             n, omitted = estimate._mean.shape[1], None
             grid = _grid.standard(self._rule, n + shared)
@@ -184,16 +186,22 @@ class Filter(BaseFilter):
         """A model's mean, and its deviations at the points of `noisy`, or else of `states`."""
         if noisy and noise and not model.additive:
             dx = repeat(dx, noisy.place, _NO_DRAWS)
-            values = self._evaluate(model, estimate, dx, noisy.draws.T + noise._mean, args)
+            values = self._evaluate(model, estimate, dx, args, (noise, noisy.draws))
             return model._centre(values, noisy.grid.weights, None, dx)
-        values = self._evaluate(model, estimate, dx, None, args)
+        values = self._evaluate(model, estimate, dx, args)
         mean, deviations = model._centre(values, states.weights, noise, dx)
         return mean, repeat(deviations, noisy.place, noisy.draws) if noisy else deviations
 
     def _evaluate(
-        self, model: Model, estimate: Estimate, dx: Array, draws: Array | None, args: Arguments
+        self,
+        model: Model,
+        estimate: Estimate,
+        dx: Array,
+        args: Arguments,
+        inner: tuple[Noise, Array] | None = None,
     ) -> Array:
-        """The model at mean + dx, (runs, count, size)."""
+        """The model at mean + dx, (runs, count, size), and at centred draws of `inner` noise."""
+        draws = None if inner is None else inner[1].T + inner[0]._mean
         return model._call(place(estimate._mean, dx), draws, args, estimate._intact)
 
     def _resolution(self, sensor: Model, estimate: Estimate, z: Array, args: Arguments) -> Array:
@@ -205,11 +213,11 @@ class Filter(BaseFilter):
         sigma = np.linalg.norm(estimate._root, axis=2)
         n = sigma.shape[1]
         steps = sigma[:, :, None] * np.eye(n, n + 1)
-        values = self._evaluate(sensor, estimate, steps, None, args)
+        values = self._evaluate(sensor, estimate, steps, args)
         with np.errstate(all="ignore"):
             slopes = np.abs(values[:, :n] - values[:, n:]) / sigma[:, :, None]
             terms = np.nan_to_num(slopes * (np.abs(estimate._mean) + sigma)[:, :, None], posinf=0)
-        return 16 * _EPSILON * (np.abs(z) + terms.sum(axis=1))
+        return self._rounding * (np.abs(z) + terms.sum(axis=1))
 
 
 def _check_signed(prediction: Estimate, grid: Grid) -> None:

@@ -39,6 +39,7 @@ class Model:
         additive: bool,
         angles: Iterable[int],
         vectorized: bool,
+        jacobian: Callable[..., Any] | None,
     ) -> None:
         if not callable(function):
             raise TypeError(
@@ -47,8 +48,13 @@ class Model:
             )
         if noise is None and not additive:
             raise ValueError(f"noise is None, but additive=False passes noise to {self._symbol}")
+        if jacobian is not None and not (callable(jacobian) and additive):
+            raise ValueError(
+                "jacobian must be a function of the state, for a model with additive noise; "
+                "leave it out to have it found numerically"
+            )
         self._function, self.additive, self.vectorized = function, additive, vectorized
-        self.noise = noise
+        self.noise, self.jacobian = noise, jacobian
         listed = np.atleast_1d(np.array(angles, dtype=object))
         self.angles = tuple(sorted({_inputs.whole(i, "each index in angles", 0) for i in listed}))
         self._angles: AnyArray = np.array(self.angles, dtype=np.int64)
@@ -149,6 +155,7 @@ class Dynamics(Model):
         additive: False needs an augmented filter.
         angles: The components of the state that live on a circle, in radians.
         vectorized: Whether `f` takes many points at once, which is much faster.
+        jacobian: The derivative of `f`, called like it. Only `ExtendedFilter` uses it.
     """
 
     _symbol = "f"
@@ -161,8 +168,9 @@ class Dynamics(Model):
         additive: bool = True,
         angles: Iterable[int] = (),
         vectorized: bool = False,
+        jacobian: Callable[..., Any] | None = None,
     ) -> None:
-        super().__init__(f, noise, additive, angles, vectorized)
+        super().__init__(f, noise, additive, angles, vectorized, jacobian)
 
     @property
     def f(self) -> Callable[..., Any]:
@@ -186,8 +194,9 @@ class Sensor(Model):
         additive: bool = True,
         angles: Iterable[int] = (),
         vectorized: bool = False,
+        jacobian: Callable[..., Any] | None = None,
     ) -> None:
-        super().__init__(h, noise, additive, angles, vectorized)
+        super().__init__(h, noise, additive, angles, vectorized, jacobian)
 
     @property
     def h(self) -> Callable[..., Any]:

@@ -15,7 +15,7 @@ from .models import Arguments, Dynamics, Sensor
 from .noise import Noise
 
 # A batch goes through in blocks of about this many points, which bounds memory and suits caches.
-_BLOCK_POINTS = 2**15
+_BLOCK_POINTS = 2**14
 
 
 class Track(Outcome):
@@ -24,6 +24,8 @@ class Track(Outcome):
     The track of a batch has a leading axis of runs. Where sensors differ in size, `innovation`
     is padded with NaN.
     """
+
+    _smoothed = False
 
     def __init__(
         self, shape: tuple[int, int, int], m: int, batched: bool, args: _readings.Schedule
@@ -39,6 +41,14 @@ class Track(Outcome):
             self._report.innovation[step, runs, :m] = innovation
             self._report.innovation_root[step, runs, :m, :m] = root
 
+    def _estimate(self, step: int, runs: slice) -> Estimate:
+        """A stored step as an estimate to go on from."""
+        estimate = object.__new__(Estimate)
+        estimate._mean, estimate._known_root = self._mean[step, runs], self._root[step, runs]
+        estimate._single, estimate._step = not self._batched, step + 1
+        estimate._intact = not np.isnan(estimate._mean).any()
+        return estimate
+
     def _cut(self, steps: int) -> "Track":
         self._mean, self._root = self._mean[:steps], self._root[:steps]
         self._report = Report(*(field[:steps] for field in self._report))
@@ -52,7 +62,8 @@ class Track(Outcome):
         return f"Track({f'runs={runs}, ' * self._batched}steps={steps}, n={n})"
 
 
-def _require(value: Any, kind: type, name: str, example: str) -> None:
+def require(value: Any, kind: type, name: str, example: str) -> None:
+    """Refuse an argument of the wrong class."""
     if not isinstance(value, kind):
         raise TypeError(f"{name} must be a pl.{kind.__name__}, such as {example}, not {value!r}")
 
@@ -63,8 +74,8 @@ class BaseFilter(ABC):
     def __init__(
         self, dynamics: Dynamics, sensor: Sensor, order: int, guard: bool, gate: float | None
     ) -> None:
-        _require(dynamics, Dynamics, "dynamics", "pl.Dynamics(f, noise=Q)")
-        _require(sensor, Sensor, "sensor", "pl.Sensor(h, noise=R)")
+        require(dynamics, Dynamics, "dynamics", "pl.Dynamics(f, noise=Q)")
+        require(sensor, Sensor, "sensor", "pl.Sensor(h, noise=R)")
         self.dynamics, self.sensor = dynamics, sensor
         self._policy = Policy(order, guard, gate)
 
@@ -75,7 +86,7 @@ class BaseFilter(ABC):
 
     def predict(self, estimate: Estimate, /, **args: Any) -> Estimate:
         """The estimate one step later. Keyword arguments go to f, and to a noise function."""
-        _require(estimate, Estimate, "estimate", "pl.Estimate(x0, P0)")
+        require(estimate, Estimate, "estimate", "pl.Estimate(x0, P0)")
         return self._predict(estimate, args)
 
     def update(
@@ -86,9 +97,9 @@ class BaseFilter(ABC):
         None, NaN and masked entries are missing. Keyword arguments go to h, and to a noise
         function; `sensor` stands in for the filter's own.
         """
-        _require(estimate, Estimate, "estimate", "pl.Estimate(x0, P0)")
+        require(estimate, Estimate, "estimate", "pl.Estimate(x0, P0)")
         if sensor is not None:
-            _require(sensor, Sensor, "sensor", "pl.Sensor(h, noise=R)")
+            require(sensor, Sensor, "sensor", "pl.Sensor(h, noise=R)")
         return self._observe(estimate, _readings.reading(y), sensor or self.sensor, args)
 
     def run(
@@ -107,11 +118,11 @@ class BaseFilter(ABC):
         constant or a sequence with one entry for each step. In a batch a run that fails is marked
         in `failed` and the others carry on; a single run raises `FilterError`.
         """
-        _require(prior, Estimate, "prior", "pl.Estimate(x0, P0)")
+        require(prior, Estimate, "prior", "pl.Estimate(x0, P0)")
         sensor = self.sensor if sensor is None else sensor
         several = isinstance(sensor, list | tuple)
         for each in sensor if several else [sensor]:
-            _require(each, Sensor, "sensor", "pl.Sensor(h, noise=R)")
+            require(each, Sensor, "sensor", "pl.Sensor(h, noise=R)")
         sized = not several and sensor.additive and isinstance(sensor.noise, Noise)
         rows, batched = _readings.series(
             ys, sensor.noise.dim if sized else None, several or not sized
@@ -128,9 +139,7 @@ class BaseFilter(ABC):
 
         width = max((row.shape[1] for row in rows), default=0)
         track = Track((steps, runs, n), width, batched or not prior._single, schedule)
-        size = max(_BLOCK_POINTS // self._count(n), 1)
-        for start in range(0, runs, size):
-            block = slice(start, start + size)
+        for block in self._blocks(runs, n):
             estimate = prior._select(np.arange(runs)[block] % len(prior._mean))
             estimate._single, estimate._step = not track._batched, 0
             for step, row in enumerate(rows):
@@ -149,6 +158,10 @@ class BaseFilter(ABC):
                     raise
                 track._store(step, block, estimate)
         return track
+
+    def _blocks(self, runs: int, n: int) -> list[slice]:
+        size = max(_BLOCK_POINTS // self._count(n), 1)
+        return [slice(start, start + size) for start in range(0, runs, size)]
 
     def _observe(
         self, estimate: Estimate, y: Array | None, sensor: Sensor, args: Arguments

@@ -7,7 +7,7 @@ import numpy as np
 from .._types import Array
 from .jit import compact, step
 from .lanes import WIDTH, LaneArray, Lanes, Mask, splat, where
-from .stack import Stack, add_row, block_size, fill, gather, inner, new_stack, scatter, zeros
+from .stack import Stack, block_size, fill, gather, inner, new_stack, scatter, sweep, zeros
 
 # Both are fractions of a row's own variance, so neither depends on units.
 EXHAUSTED = 1e-28  # what is left of the row is rounding
@@ -26,7 +26,10 @@ def explained(stack: Stack, i: int, first: int, stop: int) -> Lanes:
 @step
 def next_pivot(stack: Stack, k: int, columns: int, floor: float) -> Lanes:
     """The variance of row k that the rows above leave unexplained; 0 if that is only rounding."""
-    pivot = inner(stack, k, k, columns)
+    if k == 0:  # for later rows `eliminate` leaves these products behind
+        for i in range(len(stack.lower)):
+            stack.lower[i, 0] = inner(stack, i, 0, columns)
+    pivot = stack.lower[k, k]
     variance = abs(pivot) + explained(stack, k, 0, k)
     rounding = (pivot >= -CANCELLED * variance) & (pivot <= floor * variance)
     return where(rounding & (variance < math.inf), 0.0, pivot)
@@ -42,8 +45,8 @@ def eliminate(stack: Stack, k: int, columns: int, pivot: Lanes) -> None:
     stack.lower[k, k], stack.pivots[k] = 1.0, pivot
     inverse = where(pivot != 0.0, 1.0 / pivot, 0.0)
     for i in range(k + 1, len(stack.lower)):
-        stack.lower[i, k] = share = inner(stack, i, k, columns) * inverse
-        add_row(stack, i, 0.0 - share, k, columns)
+        stack.lower[i, k] = share = stack.lower[i, k] * inverse
+        stack.lower[i, k + 1] = sweep(stack, i, share, k, columns)
 
 
 @step

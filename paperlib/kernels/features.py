@@ -82,9 +82,12 @@ def average_noise(
 
 @step
 def noise_columns(
-    stack: Stack, first: int, table: Monomials, raw: LaneArray, noise_cov: Array
+    stack: Stack, first: int, table: Monomials, raw: LaneArray, noise_cov: Array, signed: bool
 ) -> None:
-    """Factor the remainder's covariance as L D Lᵀ: L gives the columns from `first`, D weights."""
+    """Factor the remainder's covariance as L D Lᵀ: L gives the columns from `first`, D weights.
+
+    Unless the rule is `signed` that covariance is semi-definite, so a negative pivot is rounding.
+    """
     starts, of_z, of_v, counts = table.starts, table.of_z, table.of_v, table.counts
     lower, pivots, m = stack.lower, stack.pivots, table.ends[1] - 1  # free until the stack is full
     for i in range(table.ends[-1] - 1):
@@ -103,7 +106,8 @@ def noise_columns(
                 # A pivot at rounding level is zero for a linear term, so that exact sensors stay
                 # exact. A higher term must not be taken for noise-free on such evidence.
                 floor = _SINGULAR * abs(total)
+                rounding = (abs(left) if signed else left) <= floor
                 lower[i, i] = 1.0
-                pivots[i] = where(abs(left) <= floor, floor * (0.0 if i < m else 1.0), left)
+                pivots[i] = where(rounding, floor * (0.0 if i < m else 1.0), left)
                 put(stack, -1, first + i, pivots[i])
             put(stack, i, first + j, lower[i, j])

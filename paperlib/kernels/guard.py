@@ -16,6 +16,7 @@ from .stack import Stack
 
 FAR = 25.0  # five sigmas, squared
 CLAIM = 0.3  # the share of a direction's variance that one higher degree may remove at once
+_FIRM = 1e-9  # a monomial with less of its variance its own is all but a blend of the others
 _IDLE = 1e-18  # gains that remove this share of a variance are rounding
 
 
@@ -23,24 +24,29 @@ _IDLE = 1e-18  # gains that remove this share of a variance are rounding
 def choose_order(
     stack: Stack, values: LaneArray, ends: AnyArray, allowed: Lanes, shares: LaneArray
 ) -> tuple[Lanes, Lanes, Lanes]:
-    """Drop the degrees that would extrapolate, or whose variance came out negative.
+    """Drop the degrees that would extrapolate, or that have no variance of their own.
 
     By Markov's inequality a squared Mahalanobis length of FAR times its expected value is rare
     under any distribution. The test on the linear terms keeps one wild reading from hiding among
-    many monomials. Returns the order left, the highest sound order, and the reading's surprise:
-    the mean square of the polynomials left, which is 1 on average.
+    many monomials. Returns the order left; the highest order that is well enough determined to
+    have a say on a far reading; and the reading's surprise, the mean square of the polynomials
+    left, which is 1 on average.
     """
     length, count = lengths(stack, values, 0, ends[1] - 1)
     near, sound = length <= FAR + 2 * count, allowed > 0.0
+    firm = sound
     order = top = surprise = splat(1.0)
     for degree in range(2, len(ends)):
         first, stop = ends[degree - 1] - 1, ends[degree] - 1
         more, further = lengths(stack, values, first, stop)
         length, count = length + more, count + further
         for k in range(first, stop):
-            sound = sound & (stack.pivots[k] >= 0.0) & (allowed >= degree)
+            known = explained(stack, k, 0, k)
+            absent = (stack.pivots[k] == 0.0) & (known == 0.0)
+            sound = sound & (absent | (stack.pivots[k] > 0.0)) & (allowed >= degree)
+            firm = firm & sound & (stack.pivots[k] >= _FIRM * known)
         trusted = sound & near & (length <= FAR * count)
-        top, order = where(sound, degree, top), where(trusted, degree, order)
+        top, order = where(firm, degree, top), where(trusted, degree, order)
         surprise = where(trusted, length / count, surprise)
     for degree in range(2, len(ends)):
         shares[ends[degree - 1] - 1 :] = where(order >= degree, 1.0, 0.0)

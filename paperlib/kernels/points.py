@@ -31,28 +31,33 @@ def spread(roots: Array, standard: Array) -> Array:
     return deviations
 
 
+@step
+def _shift(source: Array, offset: float, target: Array) -> None:
+    for c in range(len(source)):
+        target[c] = source[c] + offset
+
+
 @compact
 def place(means: Array, deviations: Array) -> Array:
     """The points themselves, in a new array that a model is free to overwrite."""
     runs, n, count = deviations.shape
     points = np.empty((runs, count, n))
     for r in range(runs):
-        for c in range(count):
-            for i in range(n):
-                points[r, c, i] = means[r, i] + deviations[r, i, c]
+        for i in range(n):
+            _shift(deviations[r, i], means[r, i], points[r, :, i])
     return points
 
 
-@compact
+@kernel
 def repeat(deviations: Array, places: AnyArray, draws: Array) -> Array:
     """The deviations at `places`, plus `draws` (n, places) if there are as many as components."""
     runs, n, _ = deviations.shape
     repeated = np.empty((runs, n, len(places)))
     for r in range(runs):
         for i in range(n):
+            source, target = deviations[r, i], repeated[r, i]
             for c in range(len(places)):
-                draw = draws[i, c] if len(draws) == n else 0.0
-                repeated[r, i, c] = deviations[r, i, places[c]] + draw
+                target[c] = source[places[c]] + (draws[i, c] if len(draws) == n else 0.0)
     return repeated
 
 

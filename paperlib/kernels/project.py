@@ -60,6 +60,7 @@ def project(
 
     stack, first = new_stack(features + n, weights, features + (2 if excess else 0))
     noise_first = first + (2 if excess else 0)
+    signed = excess != 0.0 or weights.min() < 0.0
     scratch = Stack(zeros(n + 1, features + n), zeros(n, n), zeros(1, n)[0], False)
     raw, gain = zeros(table.ends[-2], features + 1), zeros(n, features)
     root, spare_root, innovation_root = zeros(n, n), zeros(n, n), zeros(m, m)
@@ -74,13 +75,13 @@ def project(
         gather(ys, block, usable)
         gather(innovations, block, values)
         gather(resolutions, block, resolution)
-        seen = _drop_missing(stack, m, usable, values)
+        seen = _drop_missing(stack, m, usable, values, resolution)
 
         expand(stack, count, table, raw)
         if excess:
             excess_columns(stack, first, table, raw, excess)
         average_noise(stack, noise_first, table, raw, noise_mean, expected)
-        noise_columns(stack, noise_first, table, raw, noise_cov)
+        noise_columns(stack, noise_first, table, raw, noise_cov, signed)
         _factor(stack, noise_first, table, resolution, usable)
         _evaluate(stack, table, expected, values)
         write_root(stack, 0, innovation_root)
@@ -125,12 +126,15 @@ def _subtract(ys: Array, predicted: Array, angles: AnyArray) -> Array:
 
 
 @step
-def _drop_missing(stack: Stack, m: int, usable: LaneArray, values: LaneArray) -> Lanes:
+def _drop_missing(
+    stack: Stack, m: int, usable: LaneArray, values: LaneArray, resolution: LaneArray
+) -> Lanes:
     """`usable` comes in as the reading, and leaves as 1 where that is a number. Count those."""
     seen = splat(0.0)
     for j in range(m):
         missing = usable[j] != usable[j]
         usable[j], values[j] = where(missing, 0.0, 1.0), where(missing, 0.0, values[j])
+        resolution[j] = where(missing, math.inf, resolution[j])
         seen += usable[j]
         if some(missing):
             for c in range(stack.rows.shape[1]):
@@ -145,12 +149,14 @@ def _factor(
     """Factor the stack. A monomial of a missing or redundant component gets a zero pivot."""
     m, features = table.ends[1] - 1, table.ends[-1] - 1
     for k in range(len(stack.lower)):
-        columns = noise_first + min(k + 1, features)  # the noise's columns are triangular
+        columns = noise_first + min(k + 2, features)  # rows k and k + 1 are zero from there on
         pivot = next_pivot(stack, k, columns, _DEPENDENT if m <= k < features else EXHAUSTED)
         if k < m:
             usable[k] = where(abs(pivot) <= resolution[k] * resolution[k], 0.0, usable[k])
         elif k < features:
             usable[k] = usable[table.parent[k + 1] - 1] * usable[table.factor[k + 1]]
+            for j in range(k):
+                stack.lower[k, j] *= usable[k]
         eliminate(stack, k, columns, pivot * usable[k] if k < features else pivot)
 
 

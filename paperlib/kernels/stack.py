@@ -139,6 +139,17 @@ def add_row(stack: Stack, i: int, share: Lanes, j: int, columns: int) -> None:
 
 
 @step
+def sweep(stack: Stack, i: int, share: Lanes, k: int, columns: int) -> Lanes:
+    """In one pass, take a multiple of row k from row i and give its product with row k + 1."""
+    a, b, following, weights = stack.rows[i], stack.rows[k], stack.rows[k + 1], stack.rows[-1]
+    total = splat(0.0)
+    for c in range(span(stack, columns)):
+        a[c] = value = a[c] - share * b[c]
+        total += value * (following[c] * weights[c])
+    return across(total) if stack.folded else total
+
+
+@step
 def weighted_sum(stack: Stack, i: int, columns: int) -> Lanes:
     """Of the first columns of row i."""
     total = splat(0.0)

@@ -1,0 +1,121 @@
+"""The polynomial ensemble filter: the same update, with moments from random members."""
+
+import numpy as np
+
+from . import _inputs, _monomials, _update
+from ._grid import Grid
+from ._types import Array
+from .estimate import Cloud, Estimate
+from .kernels.points import centre, place, spread
+from .models import Arguments, Dynamics, Model, Sensor
+from .track import BaseFilter
+
+_RANDOM = -1  # in place of a rule's checksum
+
+
+class EnsembleFilter(BaseFilter):
+    """The stochastic ensemble Kalman filter at `order=1`, and its polynomial kin.
+
+    With g the fitted polynomial, member x with simulated reading ŷ moves to x + g(y) - g(ŷ). The
+    members are never redrawn, so they keep the posterior's shape from step to step. Any noise
+    must be able to give samples. The draws depend on `seed` and the step alone, so results repeat
+    and a batch equals its single runs. The other arguments are those of `Filter`.
+    """
+
+    def __init__(
+        self,
+        dynamics: Dynamics,
+        sensor: Sensor,
+        *,
+        order: int = 2,
+        members: int = 500,
+        seed: int = 0,
+        guard: bool = True,
+        gate: float | None = None,
+    ) -> None:
+        super().__init__(dynamics, sensor, order, guard, gate)
+        weights = np.ones(_inputs.whole(members, "members", 2, 10**7)) / members
+        self._grid = Grid(np.empty((0, members)), weights, weights, degree=2 * order)
+        self._seed = _inputs.whole(seed, "seed", 0)
+
+    def members(self, estimate: Estimate) -> Array:
+        """The members behind an estimate, (members, n); for a batch, (runs, members, n)."""
+        return estimate._shown(place(estimate._mean, self._cloud(estimate).deviations))
+
+    def _count(self, n: int) -> int:
+        return len(self._grid.weights)
+
+    def _need(self, least: int) -> None:
+        if self._count(0) <= least:
+            raise ValueError(
+                f"members must be more than the {least} states and monomials that they are "
+                f"fitted to, not {self._count(0)}; ten times as many is a fair start"
+            )
+
+    def _cloud(self, estimate: Estimate) -> Cloud:
+        """The estimate's members, or new ones with exactly its mean and covariance."""
+        cloud, n = estimate._cloud, estimate._mean.shape[1]
+        if cloud and cloud.maker == _RANDOM and len(cloud.grid.weights) == self._count(n):
+            return cloud
+        self._need(n)
+        draws = np.random.default_rng([self._seed, 0]).standard_normal((n, self._count(n)))
+        draws -= draws.mean(axis=1, keepdims=True)
+        white = np.linalg.solve(np.linalg.cholesky(draws @ draws.T / self._count(n)), draws)
+        return Cloud(spread(estimate._root, white), self._grid, self._grid, _RANDOM)
+
+    def _simulate(
+        self, model: Model, estimate: Estimate, args: Arguments
+    ) -> tuple[Cloud, Array, Array, Array | None]:
+        """The members, the model's mean and deviations at them, and additive noise to add."""
+        noise, args = model._at(args)
+        cloud = self._cloud(estimate)
+        cloud = cloud._replace(draws=cloud.draws + 1)
+        inner = outer = None
+        if noise is not None:
+            draws = noise.sample(self._count(0), [self._seed, cloud.draws])
+            inner, outer = (
+                (None, (draws - draws.mean(axis=0)).T) if model.additive else (draws, None)
+            )
+        values = model._call(place(estimate._mean, cloud.deviations), inner, args, estimate._intact)
+        added = noise if model.additive else None
+        return cloud, *model._centre(values, self._grid.weights, added, cloud.deviations), outer
+
+    def _predict(self, estimate: Estimate, args: Arguments) -> Estimate:
+        cloud, mean, dx, draws = self._simulate(self.dynamics, estimate, args)
+        return estimate._advance(
+            mean, cloud._replace(deviations=dx if draws is None else dx + draws)
+        )
+
+    def _observe(
+        self, estimate: Estimate, y: Array | None, sensor: Sensor, args: Arguments
+    ) -> Estimate:
+        posterior = super()._observe(estimate, y, sensor, args)
+        if posterior._cloud is None:  # nothing was measured; keep the draws in step with a batch
+            cloud = self._cloud(estimate)
+            posterior._cloud = cloud._replace(draws=cloud.draws + 1)
+        return posterior
+
+    def _correct(self, estimate: Estimate, y: Array, sensor: Sensor, args: Arguments) -> Estimate:
+        cloud, predicted, dz, draws = self._simulate(sensor, estimate, args)
+        noise, _ = sensor._at(args)
+        added = noise if noise and noise._rank and sensor.additive else None
+        gaussian = noise is None or noise._gaussian
+        joint = _update.Joint(
+            cloud.deviations, dz, predicted, self._grid, added, gaussian, sensor._angles
+        )
+        estimate, joint, ys = _update.aligned(estimate, joint, y)
+        (runs, n, _), features = (
+            joint.dx.shape,
+            _monomials.monomials(ys.shape[1], self.order).ends[-1] - 1,
+        )
+        self._need(n + features)
+        gains, angles = np.empty((runs, n, features)), self.dynamics._angles
+        posterior = _update.update(estimate, joint, ys, angles, self._policy, gains)
+
+        simulated = np.nan_to_num(joint.dz if draws is None else joint.dz + draws)
+        fitted = _monomials.evaluate(simulated.mT, self.order)[:, :, 1:] @ gains.mT
+        errors = np.ascontiguousarray(joint.dx.mT - fitted)
+        _, dx = centre(errors, self._grid.weights, np.empty(0), angles[:0], joint.dx)
+        dx[np.isnan(posterior._mean[:, 0])] = np.nan
+        posterior._cloud, posterior._known_root = cloud._replace(deviations=dx), None
+        return posterior

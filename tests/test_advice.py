@@ -1,0 +1,57 @@
+"""The advice against cases whose answer is known."""
+
+import numpy as np
+import pytest
+from kalman import same
+from scipy import stats
+
+import paperlib as pl
+
+PRIOR = pl.Estimate(0, 0.02)
+
+
+def test_a_linear_gaussian_problem_needs_only_the_ukf():
+    advice = pl.advise(PRIOR, pl.Sensor(same, 0.02))
+    assert advice.name == "UKF"
+    assert "plain UKF" in str(advice)
+    for trial in advice.trials.values():
+        assert trial.rmse[0] == pytest.approx(0.1, rel=0.03)
+        assert trial.worth == pytest.approx(1)
+
+
+@pytest.mark.parametrize("noise", [stats.gamma(4, scale=0.5), pl.noise.Moments(1, 1, 4.5)])
+def test_the_worth_under_skewed_noise_is_the_closed_form(noise):
+    """A quadratic multiplies the information by 1 / (1 - skew² / (excess kurtosis + 2))."""
+    advice = pl.advise(pl.Estimate(0, 0.002), pl.Sensor(same, noise), samples=200_000)
+    assert advice.trials["QUKF"].worth == pytest.approx(1 / (1 - 1 / 3.5), rel=0.03)
+    assert advice.name != "UKF"
+    assert ("CCUKF-6 was not tried" in advice.reason) == isinstance(noise, pl.noise.Moments)
+
+
+def test_symmetric_light_tails_need_the_cubic():
+    assert pl.advise(PRIOR, pl.Sensor(same, stats.uniform(-2, 4))).name == "CCUKF-6"
+
+
+def test_curvature_counts_too():
+    advice = pl.advise(pl.Estimate(1, 0.05), pl.Sensor(np.arctan, 1e-4, vectorized=True))
+    assert advice.trials["UKF"].rmse[0] == pytest.approx(0.039, rel=0.05)
+    assert advice.trials[advice.name].rmse[0] < 0.026
+
+
+def test_residuals_are_trusted_only_when_there_are_enough():
+    residuals, sensor = np.random.default_rng(0).gamma(4, size=5000), pl.Sensor(same, 1)
+    few, many = pl.advise(PRIOR, sensor, residuals[:40]), pl.advise(PRIOR, sensor, residuals)
+    assert few.name == "UKF"
+    assert "too few samples (40)" in few.reason
+    assert many.trials[many.name].order > 1
+    assert sensor.noise.cov[0, 0] == 1
+
+
+def test_many_states_some_of_them_known_and_noise_inside():
+    prior = pl.Estimate(np.ones(15), np.diag([0.01] * 14 + [0]))
+    sensor = pl.Sensor(
+        lambda x, v, k: k * x[:, :1] * (1 + v), stats.expon(), additive=False, vectorized=True
+    )
+    advice = pl.advise(prior, sensor, samples=2000, k=2)
+    assert advice.name == "QAUKF"
+    assert "thin_cut" in advice.reason

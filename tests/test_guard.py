@@ -1,0 +1,103 @@
+"""The safeguards: what they promise, and that the bare filters need them."""
+
+import functools
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from kalman import SKEWED, Linear, build, same
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import paperlib as pl
+from paperlib.problems import relative, three_body
+from paperlib.studies import monte_carlo
+
+HIGHER = ["QUKF", "CUKF", "QAUKF", "QCUKF-4", "CCUKF-6", "CACUKF-6", "PACUKF-8", "QEKF"]
+NOISES = [SKEWED, stats.expon(), stats.uniform(), stats.t(12), 1.0]
+
+
+@pytest.mark.parametrize("name", HIGHER)
+@pytest.mark.parametrize("noise", NOISES)
+def test_a_far_reading_moves_less_than_the_linear_update_and_the_same_way(name, noise):
+    models = pl.Dynamics(same), pl.Sensor(same, noise)
+    readings = np.outer([-1, 1], [15, 30, 100, 1e4, 1e12, 1e120]).reshape(-1, 1)
+    linear, guarded = (build(n, *models).update(pl.Estimate(0, 1), readings) for n in ("UKF", name))
+    share = guarded.mean / linear.mean
+    assert (share > 0).all()
+    assert (share <= 1 + 1e-12).all()
+    assert (guarded.order == 1).all()
+    assert (guarded.cov >= linear.cov - 1e-12).all()
+
+
+@given(seed=st.integers(0, 10**6), m=st.integers(1, 6), sigmas=st.floats(8, 1e6))
+def test_one_far_component_among_many_is_bounded_in_every_state(seed, m, sigmas):
+    model = Linear.random(3, m, seed)
+    sensor = pl.Sensor(lambda x: model.H @ (x + 0.1 * x**2), SKEWED.iid(m))
+    linear, quadratic = (pl.Filter(n, pl.Dynamics(same), sensor) for n in ("CUKF-4", "QCUKF-4"))
+    zero = linear.update(model.prior, np.zeros(m))
+    y = -zero.innovation + (-1) ** seed * sigmas * np.sqrt(zero.innovation_cov[0, 0]) * np.eye(m)[0]
+    moves = [kf.update(model.prior, y).mean - model.prior.mean for kf in (linear, quadratic)]
+    share = moves[1] / moves[0]
+    assert 0 < share[0] <= 1 + 1e-9
+    assert_allclose(share, share[0], rtol=1e-6)
+
+
+def test_the_covariance_after_a_scaled_linear_update_is_josephs():
+    kf = pl.Filter("QUKF", pl.Dynamics(same), pl.Sensor(same, SKEWED))
+    estimate = kf.update(pl.Estimate(0, 1), 20)
+    gain = estimate.mean[0] / 20
+    assert estimate.cov[0, 0] == pytest.approx((1 - gain) ** 2 + 4 * gain**2)
+
+
+def test_the_track_says_where_a_safeguard_acted():
+    models = pl.Dynamics(same, 0.1), pl.Sensor(same, stats.gamma(2, loc=-2))
+    ys = [0.1, -0.5, 100, 0.3]
+    track = pl.Filter("QUKF", *models).run(pl.Estimate(0, 1), ys)
+    bare = pl.Filter("QUKF", *models, guard=False).run(pl.Estimate(0, 1), ys)
+    assert track.guarded.tolist() == [False, False, True, False]
+    assert track.order.tolist() == [2, 2, 1, 2]
+    assert not bare.guarded.any()
+    assert_allclose(track.mean[:2], bare.mean[:2])
+
+
+def test_a_filter_that_starts_far_off_finds_its_way_back():
+    ys = 100 + SKEWED.sample(600, rng=0)
+    kf = pl.Filter("QUKF", pl.Dynamics(same, 0.01), pl.Sensor(same, SKEWED))
+    assert abs(kf.run(pl.Estimate(0, 1), ys).mean[-1, 0] - 100) < 1
+
+
+def test_a_negative_variance_of_a_monomial_falls_back_to_the_linear_update():
+    rule = functools.partial(pl.rules.unscented, alpha=1e-3, beta=2, kappa=0)
+    models = pl.Dynamics(same), pl.Sensor(np.arctan, 1e-4)
+    linear, guarded = (
+        pl.Filter(n, *models, rule=rule).update(pl.Estimate(1, 0.05), 0.9) for n in ("UKF", "QUKF")
+    )
+    assert guarded.guarded
+    assert_allclose(guarded.mean, linear.mean)
+    assert_allclose(guarded.cov, linear.cov)
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2])
+def test_relative_motion(seed):
+    study = monte_carlo(relative.problem(), ["UKF", "QUKF", "CCUKF-6"], 1000, seed, workers=1)
+    linear, quadratic, cubic = study.values()
+    assert quadratic.lost == cubic.lost == 0
+    assert cubic.position.effective.mean() <= 0.016
+    assert max(quadratic.mean_nees, cubic.mean_nees) <= 7
+    assert quadratic.position.effective.mean() <= 0.68 * linear.position.effective.mean()
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_three_body(seed):
+    cut, others = ["QCUKF-4", "CCUKF-6", "QACUKF-4", "CACUKF-6"], ["UKF", "QUKF", "QAUKF", "CAUKF"]
+    study = monte_carlo(three_body.problem(), cut + others, 1000, seed, workers=1)
+    assert [study[name].lost for name in cut] == [0] * 4
+    assert max(study[name].lost for name in others) <= 5
+
+
+def test_the_bare_filters_do_lose_runs():
+    for problem, name in [(relative.problem(), "CCUKF-6"), (three_body.problem(), "QAUKF")]:
+        bare = {name: problem.filter(name, guard=False)}
+        assert monte_carlo(problem, bare, 400, workers=1)[name].lost > 2
