@@ -12,6 +12,7 @@ dependencies:
       - ipykernel==7.4.0
       - jupyterlab==4.7.0
       - jupytext==1.19.8
+      - loky==3.7.0
       - matplotlib==3.11.2
       - nbval==0.11.0
       - numba==0.68.1

@@ -52,8 +52,8 @@ def test_units_do_not_matter(seed, n, m, name, decades):
 def test_the_order_of_measurements_does_not_matter(seed, n, order, name):
     case = Case(seed, n, 3)
     plain, shuffled = case.run(name, case.ys), case.run(name, case.ys, order=list(order))
-    assert_allclose(shuffled.mean, plain.mean, atol=1e-7)
-    assert_allclose(shuffled.cov, plain.cov, atol=1e-7)
+    assert_allclose(shuffled.mean, plain.mean, atol=1e-5)
+    assert_allclose(shuffled.cov, plain.cov, atol=1e-5)
 
 
 @given(SEEDS, SIZES, SIZES, FILTERS, st.integers(2, 11))

@@ -12,7 +12,9 @@ from .jit import step
 from .lanes import LaneArray, splat, where
 from .stack import Stack, add_row, inner, put, span, weighted_sum
 
-_SINGULAR = 1e-13  # a pivot this small a fraction of its diagonal entry is rounding
+# Both are fractions of a diagonal entry. Below the first a pivot is rounding, as an exact sensor's
+# is. The second lifts higher monomials clear of that, so none is taken for noise-free on rounding.
+_SINGULAR, _RIDGE = 1e-14, 1e-12
 
 
 @step
@@ -82,12 +84,9 @@ def average_noise(
 
 @step
 def noise_columns(
-    stack: Stack, first: int, table: Monomials, raw: LaneArray, noise_cov: Array, signed: bool
+    stack: Stack, first: int, table: Monomials, raw: LaneArray, noise_cov: Array
 ) -> None:
-    """Factor the remainder's covariance as L D Lᵀ: L gives the columns from `first`, D weights.
-
-    Unless the rule is `signed` that covariance is semi-definite, so a negative pivot is rounding.
-    """
+    """Factor the remainder's covariance as L D Lᵀ: L gives the columns from `first`, D weights."""
     starts, of_z, of_v, counts = table.starts, table.of_z, table.of_v, table.counts
     lower, pivots, m = stack.lower, stack.pivots, table.ends[1] - 1  # free until the stack is full
     for i in range(table.ends[-1] - 1):
@@ -97,17 +96,13 @@ def noise_columns(
                 for t in range(starts[j + 1], starts[j + 2]):
                     share = counts[s] * counts[t] * noise_cov[of_v[s], of_v[t]]
                     total += share * raw[of_z[s], of_z[t]]
-            left = total
+            left = total + _RIDGE * abs(total) if m <= j == i else total
             for k in range(j):
                 left -= lower[i, k] * lower[j, k] * pivots[k]
             if j < i:
                 lower[i, j] = where(pivots[j] != 0.0, left / pivots[j], 0.0)
             else:
-                # A pivot at rounding level is zero for a linear term, so that exact sensors stay
-                # exact. A higher term must not be taken for noise-free on such evidence.
-                floor = _SINGULAR * abs(total)
-                rounding = (abs(left) if signed else left) <= floor
                 lower[i, i] = 1.0
-                pivots[i] = where(rounding, floor * (0.0 if i < m else 1.0), left)
+                pivots[i] = where(abs(left) <= _SINGULAR * abs(total), 0.0, left)
                 put(stack, -1, first + i, pivots[i])
             put(stack, i, first + j, lower[i, j])

@@ -60,7 +60,6 @@ def project(
 
     stack, first = new_stack(features + n, weights, features + (2 if excess else 0))
     noise_first = first + (2 if excess else 0)
-    signed = excess != 0.0 or weights.min() < 0.0
     scratch = Stack(zeros(n + 1, features + n), zeros(n, n), zeros(1, n)[0], False)
     raw, gain = zeros(table.ends[-2], features + 1), zeros(n, features)
     root, spare_root, innovation_root = zeros(n, n), zeros(n, n), zeros(m, m)
@@ -81,7 +80,7 @@ def project(
         if excess:
             excess_columns(stack, first, table, raw, excess)
         average_noise(stack, noise_first, table, raw, noise_mean, expected)
-        noise_columns(stack, noise_first, table, raw, noise_cov, signed)
+        noise_columns(stack, noise_first, table, raw, noise_cov)
         _factor(stack, noise_first, table, resolution, usable)
         _evaluate(stack, table, expected, values)
         write_root(stack, 0, innovation_root)
