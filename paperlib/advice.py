@@ -2,6 +2,7 @@
 
 import copy
 import math
+import textwrap
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +13,7 @@ from ._types import Array
 from .estimate import Estimate
 from .filter import Filter
 from .models import Dynamics, Sensor
-from .noise import Discrete, Empirical, Gaussian, Noise
+from .noise import Discrete, Empirical, Gaussian, Independent, Noise
 from .track import require
 
 _WORTHWHILE = 1.1  # a tenth more information, or about 5% less error, justifies a dearer filter
@@ -53,7 +54,7 @@ class Advice:
             errors = "  ".join(f"{error:.3g}" for error in trial.rmse)
             doubt = "" if trial.trusted else "   (too few samples)"
             lines.append(f"{name:10}{trial.order:5}{trial.worth:8.2f}   {errors}{doubt}")
-        return "\n".join([*lines, self.reason])
+        return "\n".join([*lines, *textwrap.wrap(self.reason, 80, break_on_hyphens=False)])
 
 
 def advise(
@@ -79,8 +80,7 @@ def advise(
     if not prior._single:
         raise ValueError("prior is a batch; give one typical estimate")
     if residuals is not None:
-        sensor = copy.copy(sensor)
-        sensor.noise = Empirical(_inputs.finite(residuals, "residuals"))
+        sensor = _with_residuals(sensor, residuals, prior, args)
     noise = sensor._at(args)[0] or Gaussian(0.0)
     prior = Estimate(prior.mean, prior.cov)
     filters, notes = _candidates(prior, sensor, noise)
@@ -104,8 +104,22 @@ def advise(
         baseline = information if baseline is None else baseline
         worth = information / baseline if baseline > 0 else 1.0 if information <= 0 else math.inf
         rmse = np.sqrt(np.mean(errors**2, axis=0))
-        trials[kf.name] = Trial(kf.order, rmse, worth, _enough(noise, kf.order))
+        trials[kf.name] = Trial(kf.order, rmse, worth, not _scarce(noise, kf.order))
     return _recommend(trials, noise, notes)
+
+
+def _with_residuals(sensor: Sensor, residuals: Any, prior: Estimate, args: Any) -> Sensor:
+    """A copy of the sensor whose noise is the residuals."""
+    sensor, noise = copy.copy(sensor), Empirical(_inputs.finite(residuals, "residuals"))
+    sensor.noise = noise
+    if sensor.additive:
+        m = sensor._call(np.array(prior.mean)[None, None], None, args, True).shape[2]
+        if m != noise.dim:
+            raise ValueError(
+                f"residuals must have shape (k, {m}), a column for each component of h; to pool "
+                f"them instead, give the sensor noise=pl.noise.Empirical(residuals).iid({m})"
+            )
+    return sensor
 
 
 def _candidates(prior: Estimate, sensor: Sensor, noise: Noise) -> tuple[list[Filter], list[str]]:
@@ -159,14 +173,16 @@ def _information(offsets: Array, errors: Array) -> float:
     return float(np.sum(1 / np.maximum(left, 1e-8) ** 2 - 1))
 
 
-def _enough(noise: Noise, order: int) -> bool:
-    """Whether recorded residuals pin down the moments up to 2 · order."""
+def _scarce(noise: Noise, order: int) -> int:
+    """How many residuals there are, if too few to pin down the moments to 2 · order; else 0."""
+    if isinstance(noise, Independent):
+        return max(_scarce(block, order) for block in noise._blocks)
     if order == 1 or not isinstance(noise, Empirical):
-        return True
+        return 0
     count, powers = len(noise._centred), noise._centred ** (2 * order)
     steady = powers.std(axis=0) <= _MOMENT_ERROR * math.sqrt(count) * powers.mean(axis=0)
     monomials = math.comb(noise.dim + order, order) - 1
-    return bool(steady.all()) and count >= _SAMPLES_PER_MONOMIAL * monomials
+    return 0 if steady.all() and count >= _SAMPLES_PER_MONOMIAL * monomials else count
 
 
 def _recommend(trials: dict[str, Trial], noise: Noise, notes: list[str]) -> Advice:
@@ -180,9 +196,10 @@ def _recommend(trials: dict[str, Trial], noise: Noise, notes: list[str]) -> Advi
         reason = f"Use the plain {name} for now."
     else:
         reason = f"Use the plain {name}: no higher order draws a tenth more from a reading."
-    if doubted and isinstance(noise, Empirical):
+    if doubted:
         reason += (
-            f" There are too few samples ({len(noise._centred):,}) to trust the moments that "
-            f"order {min(doubted)} needs; record more."
+            f" There are too few samples ({_scarce(noise, min(doubted)):,}) to trust the moments "
+            f"that order {min(doubted)} needs; record more, and leave out any that a gate would "
+            "reject."
         )
     return Advice(name, " ".join([reason, *notes]), trials)

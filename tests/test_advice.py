@@ -47,6 +47,22 @@ def test_residuals_are_trusted_only_when_there_are_enough():
     assert sensor.noise.cov[0, 0] == 1
 
 
+def test_pooled_residuals_are_counted_too():
+    residuals, prior = np.random.default_rng(0).gamma(4, size=5000), pl.Estimate([0, 0], np.eye(2))
+    few, many = (
+        pl.advise(prior, pl.Sensor(same, pl.noise.Empirical(kept).iid(2)), samples=1000)
+        for kept in (residuals[:40], residuals)
+    )
+    assert not few.trials["QUKF"].trusted
+    assert "too few samples (40)" in few.reason
+    assert many.trials["QUKF"].trusted
+
+
+def test_residuals_need_a_column_for_each_component():
+    with pytest.raises(ValueError, match=r"residuals must have shape \(k, 2\)"):
+        pl.advise(pl.Estimate([0, 0], np.eye(2)), pl.Sensor(same, np.eye(2)), np.arange(100))
+
+
 def test_many_states_some_of_them_known_and_noise_inside():
     prior = pl.Estimate(np.ones(15), np.diag([0.01] * 14 + [0]))
     sensor = pl.Sensor(
