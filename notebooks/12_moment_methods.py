@@ -1,0 +1,371 @@
+# %% [markdown]
+# # 12. One update, any source of moments
+#
+# **Does it matter where the moments come from?** The update of chapter 3 asks for moments of the
+# state and the measurement, and not how they were found. The paper says that any method will do,
+# and uses two. Here we try seven, and then take the update to noise that does not add, to twenty
+# states, and backwards in time.
+#
+# Unlike those of chapters 6 to 8, the filters have the default safeguards of chapter 10 **on**,
+# except where the code says `guard=False`. The studies are also smaller, so read each number with
+# its 95% interval.
+
+# %%
+from functools import partial
+
+import numpy as np
+from scipy import linalg, stats
+
+import paperlib as pl
+from paperlib import reference, report, studies
+from paperlib.plots import methods as plots
+from paperlib.plots.studies import ratios, scoreboard
+from paperlib.problems import relative, scalar, three_body
+
+# %% tags=["parameters"]
+runs = 64  # of a study; the three-body problem gets twice as many, and the scalar one 32 times
+members = 500  # of an ensemble
+samples = 100_000  # draws behind the exact posterior of Figure 22
+seed = 0  # of the runs, the members and those draws
+workers = 2  # processes; no result depends on them
+
+# %% [markdown]
+# ## Set-up
+#
+# ### A rule of your own
+#
+# A rule is a function that takes a dimension $n$ and returns points and weights for a standard
+# normal. Here is one that the library lacks, Mysovskikh's. It has a centre, and points on a sphere
+# of radius $\sqrt{n + 2}$: towards the corners of a regular simplex, towards the middles of its
+# edges, and opposite both.
+
+
+# %%
+def simplex(n):
+    corners = linalg.helmert(n + 1).T * np.sqrt((n + 1) / n)  # n + 1 unit vectors
+    i, j = np.triu_indices(n + 1, 1)
+    edges = (corners[i] + corners[j]) * np.sqrt(n / max(2 * n - 2, 1))
+    points = np.sqrt(n + 2) * np.vstack([np.zeros(n), corners, edges, -corners, -edges])
+    half = np.repeat([n * n * (7 - n) / 2, 2 * (n - 1) ** 2], [len(corners), len(edges)])
+    half /= ((n + 1) * (n + 2)) ** 2
+    return pl.rules.Rule(points, np.r_[2 / (n + 2), half, half])
+
+
+# %% [markdown]
+# A `Rule` measures its own degree, so a slip in a weight shows at once. This one matches CUT4's
+# degree with fewer points, though beyond seven dimensions some of its weights turn negative.
+
+# %%
+rules = {
+    "UT": pl.rules.unscented,
+    "cubature": pl.rules.cubature,
+    "Gauss-Hermite": partial(pl.rules.gauss_hermite, order=3),
+    "CUT4": pl.rules.cut,
+    "simplex": simplex,
+}
+{name: rule(6) for name, rule in rules.items()}
+
+# %% [markdown]
+# ### Two sources that are not rules
+#
+# `ExtendedFilter` replaces each model by its tangent at the mean: at order 1 it is the EKF, and at
+# order 2 the quadratic EKF. `EnsembleFilter` averages over random members. Each of the seven
+# sources gets a linear and a quadratic update.
+
+# %%
+ORDERS = {"linear": 1, "quadratic": 2}
+SOURCES = [*rules, "linearisation", "ensemble"]
+
+
+def build(problem, source, order):
+    if source in rules:
+        return problem.filter("PUKF", rule=rules[source], order=order)
+    models = problem.dynamics, problem.sensor
+    if source == "linearisation":
+        return pl.ExtendedFilter(*models, order=order)
+    return pl.EnsembleFilter(*models, order=order, members=members, seed=seed)
+
+
+# %% [markdown]
+# The problems are the paper's three. The scalar one, under its likely reading, is a track of one
+# step.
+
+# %%
+one = scalar.READINGS["likely"]
+models = one.filter("UKF")
+problems = {
+    "scalar": (studies.Problem(one.prior, models.dynamics, models.sensor, steps=1), 32 * runs),
+    "relative_motion": (relative.problem(), runs),
+    "three_body": (three_body.problem(), 2 * runs),
+}
+monte_carlo = partial(studies.monte_carlo, seed=seed, workers=workers)
+print(*(f"{name}: {count:,} runs" for name, (_, count) in problems.items()), sep="\n")
+
+# %% [markdown]
+# All filters get the same runs, so ratios between them are paired. We score the mean distance from
+# the truth, which one stray run sways less than a sigma (chapter 8). Lost runs are left out of it
+# and counted.
+
+
+# %%
+def scored(study, source):
+    def ratio(a, b):
+        return studies.ratio(lambda s: s.distance.mean(), a, b)._asdict()
+
+    pair = {order: study[f"{source} {order}"] for order in ORDERS}
+    return {"gain": ratio(pair["quadratic"], pair["linear"])} | {
+        order: {"lost": s.lost, "nees": s.mean_nees, "to_ukf": ratio(s, study["UT linear"])}
+        for order, s in pair.items()
+    }
+
+
+# %%
+found = {}
+for name, (problem, count) in problems.items():
+    filters = {f"{s} {o}": build(problem, s, n) for s in SOURCES for o, n in ORDERS.items()}
+    study = monte_carlo(problem, filters, count)
+    found[name] = {source: scored(study, source) for source in SOURCES}
+report.record("methods", **found, runs={name: count for name, (_, count) in problems.items()})
+
+# %% [markdown]
+# ## Result
+#
+# Left of the grey line is better than the UKF. The ensemble draws the same members in every run, so
+# its intervals leave out the luck of that draw.
+
+# %%
+report.figure(plots.sources(found), "fig21_moment_methods")
+
+# %% [markdown]
+# The table holds each source's quadratic update against its own linear one. Pairs of numbers are
+# linear, then quadratic. A consistent filter has a NEES of 1 on the scalar problem and 6 on the
+# others.
+
+# %%
+rows = []
+for name, sources in found.items():
+    for source, own in sources.items():
+        lost, nees = ([own[order][key] for order in ORDERS] for key in ("lost", "nees"))
+        gain = f"{studies.Interval(**own['gain']):.3f}"
+        pairs = "{}, {}".format(*lost), "{:.1f}, {:.1f}".format(*nees)
+        rows.append([name.replace("_", " "), source, gain, *pairs])
+report.table(["problem", "moments", "quadratic / linear", "runs lost", "mean NEES"], rows)
+
+# %% [markdown]
+# ## Members keep the shape
+#
+# A sigma-point filter leaves each update with a mean and a covariance, and starts the next step
+# from a Gaussian. An ensemble never does. With $g$ the fitted polynomial, member $x_i$ simulates a
+# reading $y_i$ of its own, and moves to
+#
+# $$x_i^+ = x_i + g(y) - g(y_i). \tag{12.1}$$
+#
+# To see the difference, let a rover that is unsure of its heading drive 10 m at a time, with a
+# rough fix of how far north it is. Its position is then uncertain along an arc.
+
+
+# %%
+def drive(x):
+    heading = x[..., 2]
+    return x + 10 * np.stack([np.cos(heading), np.sin(heading), 0 * heading], axis=-1)
+
+
+start = pl.Estimate([0, 0, 0], np.diag([0.2, 0.2, 0.4]) ** 2)  # east, north (m), heading (rad)
+wheels = pl.Dynamics(drive, np.diag([0.1, 0.1, 0.01]) ** 2, vectorized=True)
+fix = pl.Sensor(lambda x: x[..., 1:2], 20.0**2, vectorized=True)
+fixes = studies.Problem(start, wheels, fix, steps=4).simulate(1, seed)[1][0]
+
+# %% [markdown]
+# Bayes' rule gives the exact posterior: drive many draws of the prior, and weigh each by the
+# likelihood of the fixes so far.
+
+# %%
+rng = np.random.default_rng([seed, 1])
+draws, weights, exact = pl.noise.Gaussian(start.cov).sample(samples, rng), np.ones(samples), []
+for y in fixes:
+    draws = drive(draws) + wheels.noise.sample(samples, rng)
+    weights *= np.exp(-((y - draws[:, 1]) ** 2) / (2 * fix.noise.cov[0, 0]))
+    exact.append(rng.choice(draws, samples, p=weights / weights.sum()))
+
+# %%
+ensemble = pl.EnsembleFilter(wheels, fix, members=members, seed=seed)
+sigma_points = pl.Filter("QCUKF-4", wheels, fix)
+estimate, clouds, gaussians = start, [], [start]
+for y in fixes:
+    estimate = ensemble.update(ensemble.predict(estimate), y)
+    clouds.append(ensemble.members(estimate))
+    gaussians.append(sigma_points.update(sigma_points.predict(gaussians[-1]), y))
+report.figure(plots.shapes(exact, clouds, gaussians[1:]), "fig22_ensemble_shape")
+skew = {"exact": stats.skew(exact[-1][:, 0]), "members": stats.skew(clouds[-1][:, 0])}
+report.record("methods", skew=skew)
+
+# %% [markdown]
+# After four updates the members still form an arc. Their skewness towards the east is
+# -2.6<!--=methods.skew.members-->, against -3.0<!--=methods.skew.exact--> for the exact posterior
+# and 0 for any Gaussian. The arc does blur, because (12.1) gives the members the shape of the
+# filter's error over all the readings that might have come, not just the one that did.
+#
+# ## Augmented filters with skewed noise
+#
+# The paper's augmented filters put the noise on Gaussian sigma points, which have no skew. The
+# library gives any other noise points that match its own moments. To make relative motion use
+# them, we write its sensor as $h(x, \eta)$; for the paper's way, we tell that sensor only the
+# covariance.
+
+# %%
+problem = relative.problem()
+noise, chosen = problem.sensor.noise, {"UKF": "UKF", "QCUKF-4": "QCUKF-4"}
+for label, model in ("QACUKF-4", noise), ("Gaussian_QACUKF-4", noise.cov):
+    inside = pl.Sensor(
+        lambda x, v: relative.angles(x) + v, model, additive=False, angles=[0], vectorized=True
+    )
+    chosen[label] = pl.Filter("QACUKF-4", problem.dynamics, inside)
+study = monte_carlo(problem, chosen, runs)
+
+
+# %%
+def summarise(section, study, pairs, unit, digits):
+    scores = {name: studies.scores(summary) for name, summary in study.items()}
+    paired = {pair: studies.compare(*(study[name] for name in pair.split("/"))) for pair in pairs}
+    report.table(*scoreboard(scores, unit, digits))
+    report.table(*ratios(paired, sigma="position σ", final_rmse="final RMSE"))
+    report.record("methods", **{section: scores | {"ratio": paired}})
+
+
+summarise(
+    "augmented", study, ["QACUKF-4/QCUKF-4", "QACUKF-4/UKF", "Gaussian_QACUKF-4/UKF"], "km", 4
+)
+
+# %% [markdown]
+# Augmentation is really for noise that does not add. Take a gauge with an error of scale,
+# $y = x\,(1 + \eta)$, where $x \sim \mathcal N(2, 0.5^2)$ and $\eta$ is skewed or uniform. Brute
+# force finds the best parabola in $y$ by least squares over a grid of $x$ and $\eta$. The bare
+# QACUKF-4 should be that parabola.
+
+# %%
+nodes, shares = np.polynomial.legendre.leggauss(20)
+skewed = [0.05, -0.15, -0.45], np.array([15, 2, 1]) / 18
+noises = {
+    "skewed": (pl.noise.Discrete(*skewed), *skewed),
+    "uniform": (stats.uniform(-0.3, 0.6), 0.3 * nodes, shares / 2),
+}
+normal, readings = pl.rules.gauss_hermite(1, 20), np.linspace(0.5, 3.5, 7)
+
+# %%
+for name, (noise, values, probabilities) in noises.items():
+    x, v = (a.ravel() for a in np.meshgrid(2 + 0.5 * normal.points, values))
+    weights = np.outer(probabilities, normal.weights).ravel()
+    best = reference.best_polynomial(x, x * (1 + v), 2, weights)(readings)
+    gauge = pl.Sensor(lambda x, v: x * (1 + v), noise, additive=False)
+    kf = pl.Filter("QACUKF-4", pl.Dynamics(np.copy), gauge, guard=False)
+    ours = kf.update(pl.Estimate(2, 0.5**2), readings[:, None]).mean[:, 0]
+    print(f"{name}: equal to 1e-10: {np.abs(ours - best).max() < 1e-10}")
+
+# %% [markdown]
+# ## Fewer points
+#
+# `thin_cut` keeps CUT4's degree with a balanced part of its $2^n$ corners (chapter 4). The hardest
+# test that the paper offers is its bare QACUKF-4 on the three-body problem, in 11 dimensions.
+
+# %%
+problem, both = three_body.problem(), {"cut": pl.rules.cut, "thin_cut": pl.rules.thin_cut}
+chosen = {name: problem.filter("QACUKF-4", rule=rule, guard=False) for name, rule in both.items()}
+print({name: rule(11) for name, rule in both.items()})
+study = monte_carlo(problem, {"UKF": "UKF"} | chosen, 2 * runs)
+summarise("thin", study, ["thin_cut/cut", "thin_cut/UKF"], "LU", 5)
+
+# %% [markdown]
+# One step of one run takes 133<!--=bench.thin.cut_us--> µs on all the points and
+# 34<!--=bench.thin.thin_us--> µs on the thinned ones, a ratio of 3.9<!--=bench.thin.ratio-->. Those
+# times come from `make bench`; the [performance page](../docs/performance.md) gives the hardware.
+#
+# ### Twenty states
+#
+# Five boats drift in a ring, each with a position and a velocity in the plane. Once a second, each
+# measures its range to the next boat and to one buoy. Echoes make every range too long, by an
+# exponential error with a mean of 1 m. CUT4 would need over a million points.
+
+# %%
+turns = 2 * np.pi * np.arange(5) / 5
+ring = np.column_stack([np.cos(turns), np.sin(turns)])
+buoys, coast = 200 * np.roll(ring, 1, axis=0), np.eye(20) + np.eye(20, k=10)
+
+
+def ranges(x):
+    boats = x[..., :10].reshape(*x.shape[:-1], 5, 2)
+    lines = np.concatenate([boats - np.roll(boats, 1, axis=-2), boats - buoys], axis=-2)
+    return np.linalg.norm(lines, axis=-1)
+
+
+# %%
+fleet = studies.Problem(
+    pl.Estimate(np.r_[50 * ring.ravel(), np.zeros(10)], np.diag([1.0] * 10 + [0.01] * 10)),
+    pl.Dynamics(lambda x: x @ coast.T, np.diag([0.0] * 10 + [1e-4] * 10), vectorized=True),
+    pl.Sensor(ranges, pl.noise.Distribution(stats.expon()).iid(10), vectorized=True),
+    steps=20,
+    position=slice(0, 10),
+    velocity=slice(10, 20),
+    lost_beyond=20,  # m
+)
+
+# %%
+print(pl.rules.thin_cut(20))
+thin = fleet.filter("QCUKF-4", rule=pl.rules.thin_cut)
+study = monte_carlo(fleet, {"UKF": "UKF", "QUKF": "QUKF", "thin_QCUKF-4": thin}, runs)
+summarise("twenty", study, ["thin_QCUKF-4/UKF", "thin_QCUKF-4/QUKF"], "m", 2)
+
+# %% [markdown]
+# ## Smoothing
+#
+# Once a track is complete, later readings can improve earlier estimates. `pl.smooth` is the
+# Rauch-Tung-Striebel smoother, and it is the same update once more: a linear one, which takes the
+# dynamics for its sensor and the next smoothed state for its reading. Here it follows the QCUKF-4
+# on the three-body problem.
+
+# %%
+truth, ys = problem.simulate(runs, seed)
+kf = problem.filter("QCUKF-4")
+track = kf.run(problem.prior, ys, **problem.args)
+smoothed = pl.smooth(kf, track)
+misses = [np.linalg.norm((t.mean - truth)[..., :3], axis=2).mean(axis=1) for t in (smoothed, track)]
+ratio = studies.block_bootstrap(lambda a, b: a.mean() / b.mean(), *misses, block=1, seed=seed)
+nees = studies.nees(smoothed, truth).mean()
+print(f"mean distance, smoothed / filtered: {ratio:.2f}; smoothed NEES {nees:.1f}")
+report.record("methods", smoother={"ratio": ratio._asdict(), "nees": nees})
+
+# %% [markdown]
+# ## Reading
+#
+# - **Skewed noise pays on every source.** On relative motion the quadratic update has
+#   0.62<!--=methods.relative_motion.UT.gain.value--> of the linear one's error on the UT
+#   (0.57<!--=methods.relative_motion.UT.gain.low--> to
+#   0.68<!--=methods.relative_motion.UT.gain.high-->), and
+#   0.62<!--=methods.relative_motion.linearisation.gain.value--> by linearisation. The noise's
+#   moments enter exactly, whatever describes the state, so the cheapest source will do.
+# - **Curvature pays only on a source that sees it.** On the three-body problem the ratio is
+#   0.97<!--=methods.three_body.CUT4.gain.value--> on CUT4
+#   (0.96<!--=methods.three_body.CUT4.gain.low--> to 0.99<!--=methods.three_body.CUT4.gain.high-->),
+#   and the other rules of degree 5 agree. On the UT it is
+#   0.99<!--=methods.three_body.UT.gain.value--> (0.97<!--=methods.three_body.UT.gain.low--> to
+#   1.02<!--=methods.three_body.UT.gain.high-->), as on cubature, which in six dimensions is the
+#   same rule. The UT does well on the scalar problem because in one dimension it has degree 5;
+#   cubature's two points cannot see a bend there.
+# - **A tangent has no curvature at all.** Under Gaussian noise the quadratic EKF is the EKF. It
+#   loses 2<!--=methods.three_body.linearisation.quadratic.lost--> of
+#   128<!--=methods.runs.three_body--> three-body runs, and is overconfident in the rest.
+# - **The ensemble matches the best rules, on several times CUT4's points.** On the three-body
+#   problem its quadratic update has 0.96<!--=methods.three_body.ensemble.quadratic.to_ukf.value-->
+#   of the UKF's error, against 0.96<!--=methods.three_body.CUT4.quadratic.to_ukf.value--> on CUT4.
+# - **Augmentation need not cost the skew.** On points that match the noise, the QACUKF-4 has
+#   1.000<!--=methods.augmented.ratio.QACUKF-4/QCUKF-4.sigma.value--> of the QCUKF-4's sigma. On
+#   Gaussian points it has 1.000<!--=methods.augmented.ratio.Gaussian_QACUKF-4/UKF.sigma.value-->
+#   of the UKF's: the whole gain is gone.
+# - **Thinning costs no accuracy that we can measure.** On 278<!--=rules.points.thin_CUT4.11-->
+#   points instead of 2,070<!--=rules.points.CUT4.11-->, the sigma changes by a factor of
+#   1.000<!--=methods.thin.ratio.thin_cut/cut.sigma.value-->. With twenty states, the thinned
+#   QCUKF-4 has 0.83<!--=methods.twenty.ratio.thin_QCUKF-4/UKF.sigma.value--> of the UKF's sigma.
+#   That gain comes from the noise, so the far cheaper QUKF gets almost all of it.
+# - **If you can wait, smooth.** That leaves 0.44<!--=methods.smoother.ratio.value--> of the
+#   filter's error on the three-body problem, a larger gain than any choice of moments.
+#
+# [Choosing a filter](../docs/choosing.md) turns these results into advice.
