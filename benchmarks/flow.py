@@ -5,7 +5,6 @@ batches of eight, at the loosest tolerance that keeps its error within the same 
 Compile time is left out.
 """
 
-import time
 from collections.abc import Callable
 from functools import partial
 from importlib.util import find_spec
@@ -15,6 +14,8 @@ from scipy.integrate import DOP853
 
 from paperlib._types import Array
 from paperlib.problems.cr3bp import HALO, MU, PERIOD, flow
+
+from .timing import best
 
 STEPS = 20
 DT = PERIOD / STEPS
@@ -94,19 +95,12 @@ def measure(points: int = 10_000, repeats: int = 5) -> dict[str, float]:
         if not worst <= BOUND:
             raise RuntimeError(f"{name} is off by {worst:.2g}, over the bound of {BOUND:g}")
 
-    seconds = dict.fromkeys(flows, np.inf)
-    for _ in range(repeats):
-        for name, step in flows.items():
-            start = time.process_time()
-            for cloud in clouds:
-                step(cloud)
-            seconds[name] = min(seconds[name], time.process_time() - start)
-    result |= {f"{name}_us": 1e6 * best / (STEPS * points) for name, best in seconds.items()}
+    def sweep(step: Flow) -> None:
+        for cloud in clouds:
+            step(cloud)
+
+    jobs = {f"{name}_us": partial(sweep, step) for name, step in flows.items()}
+    result |= best(jobs, STEPS * points, repeats)
     if "heyoka" in flows:
         result["ratio"] = result["heyoka_us"] / result["ours_us"]
     return result
-
-
-if __name__ == "__main__":
-    for key, value in measure().items():
-        print(f"{key:18}{value:.3g}")

@@ -33,6 +33,7 @@ mathjax3_config = {"tex": {"packages": {"[-]": ["noundefined"]}}}
 
 autodoc_default_options = {"member-order": "bysource", "inherited-members": "tuple,BaseException"}
 autodoc_typehints = "none"
+autodoc_mock_imports = ["stonesoup"]  # an optional extra
 
 html_theme = "sphinx_book_theme"
 html_theme_options = {"use_download_button": False, "navbar_persistent": []}

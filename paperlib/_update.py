@@ -107,6 +107,6 @@ def update(
     )  # fmt: skip
     posterior = prior._next(mean, root, report=Report(*report))
     if failures:
-        negative = (grid.signed or grid.excess) and report[-1][0, project.NEGATIVE]
+        negative = bool((grid.signed or grid.excess) and report[-1][0, project.NEGATIVE])
         posterior._fail(np.isnan(mean[:, 0]), "h", negative)
     return posterior

@@ -37,7 +37,7 @@ RULES = {
     "runs samples members resamples": Rule(int, "a whole number, at least 2", lambda n: n >= 2),
     "seed": Rule(int, "a whole number, at least 0", lambda n: n >= 0),
     "workers": Rule(int, "a whole number, at least 1, or none", lambda n: n >= 1, True),
-    "dim directions steps": Rule(int, "a whole number, at least 1", lambda n: n >= 1),
+    "dim directions steps *_steps": Rule(int, "a whole number, at least 1", lambda n: n >= 1),
     "order": Rule(int, "a whole number from 1 to 6", lambda n: 1 <= n <= 6),
     "alpha *_std *_variance *_scale": Rule(float, "a finite number above 0", lambda x: x > 0),
     "beta": Rule(float, "a finite number"),

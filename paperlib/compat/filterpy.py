@@ -11,7 +11,7 @@ import numpy as np
 
 from .. import _inputs, _readings, _update
 from .._grid import Grid
-from .._monomials import MAX_ORDER, monomials
+from .._monomials import monomials
 from .._types import Array
 from ..estimate import Estimate
 from ..kernels.points import widen
@@ -239,14 +239,7 @@ class UnscentedKalmanFilter:
         return "\n".join([type(self).__name__, *(f"{k} = {getattr(self, k)}" for k in shown)])
 
     def _policy(self) -> _update.Policy:
-        if self.gate is not None and (
-            self.gate is True or not _inputs.floats(self.gate, "gate") > 0
-        ):
-            raise ValueError(f"gate must be a positive number of sigmas or None, not {self.gate!r}")
-        if self.guard not in (True, False):
-            raise ValueError(f"guard must be True or False, not {self.guard!r}")
-        order = _inputs.whole(self.order, "order", 1, MAX_ORDER)
-        return _update.Policy(order, self.guard, self.gate)
+        return _update.Policy(self.order, self.guard, self.gate)
 
     def _grid(self) -> Grid:
         weights = np.asarray(self.Wm, float), np.asarray(self.Wc, float)

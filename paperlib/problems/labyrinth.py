@@ -4,9 +4,10 @@ The data is The Labyrinth Dataset, copyright 2017-2018 Tim Pfeifer (TU Chemnitz)
 Units are m, s and rad, and the state is (x, y, heading).
 """
 
+import functools
 import os
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -36,9 +37,9 @@ class Log(NamedTuple):
         return Log(*(column[:steps] for column in self))
 
     @property
-    def range_error(self) -> Array:
-        """The measured range less the true one."""
-        return self.range - np.linalg.norm(self.truth - self.anchor, axis=1)
+    def true_range(self) -> Array:
+        """From the ground truth."""
+        return np.linalg.norm(self.truth - self.anchor, axis=1)
 
 
 def load(path: str | Path | None = None) -> Log:
@@ -75,32 +76,89 @@ def drive(x: Array, dt: float, speed: float, turn_rate: float) -> Array:
     return moved
 
 
-def distance(x: Array, anchor: Array, bias: float) -> Array:
+def distance(x: Array, anchor: Array, scale: float, bias: float) -> Array:
     """The range that an anchor reports, (...)."""
-    return np.hypot(x[..., 0] - anchor[0], x[..., 1] - anchor[1]) + bias
+    return scale * np.hypot(x[..., 0] - anchor[0], x[..., 1] - anchor[1]) + bias
+
+
+class Tuning(NamedTuple):
+    """What is fitted for each filter apart."""
+
+    position_walk: float  # the odometry's errors as random walks, in m/√s
+    heading_walk: float  # and in rad/√s
+    offset: float  # added to every anchor's bias, in m, as a gate shifts the mean error
+    gate: float | None = None
+
+
+# The values searched. Each search starts in the middle.
+GRIDS: dict[str, list[float]] = {
+    "position_walk": [0.007, 0.01, 0.014, 0.02, 0.028, 0.04, 0.056],
+    "heading_walk": [0.02, 0.028, 0.04, 0.056, 0.08, 0.11, 0.16],
+    "offset": [k / 100 for k in range(-6, 7)],
+    "gate": [1.0, 1.25, 1.5, 1.75, 2.0, 2.5, 3.0, 4.0, 5.0],
+}
+# One value at a time, and the two pairs whose best values go together.
+_MOVES = np.vstack([np.eye(4, dtype=int), [1, 1, 0, 0], [0, 0, 1, 1]])
 
 
 class Calibration:
-    """What a stretch of log with ground truth says about the sensor and the start."""
+    """What a stretch of log with ground truth says about the sensor, the start and the tuning."""
 
     def __init__(self, log: Log) -> None:
-        errors, ids = log.range_error, log.anchor_id
-        self.bias = {int(i): float(errors[ids == i].mean()) for i in np.unique(ids)}
-        self.residuals = errors - [self.bias[i] for i in ids]
-        self.noise = Empirical(self.residuals)
+        self._log, ids = log, np.unique(log.anchor_id)
+        design = np.column_stack([log.true_range, log.anchor_id[:, None] == ids])
+        fit = np.linalg.lstsq(design, log.range)[0]
+        self.scale, self.bias = (
+            float(fit[0]),
+            dict(zip(ids.tolist(), fit[1:].tolist(), strict=True)),
+        )
+        self.residuals = log.range - design @ fit
         travel = log.truth - log.truth[0]
         dx, dy = travel[np.argmax(np.linalg.norm(travel, axis=1) > 0.1)]
         self.prior = Estimate([*log.truth[0], np.arctan2(dy, dx)], np.diag([0.1, 0.1, 0.3]) ** 2)
 
-    def track(
-        self, log: Log, name: str, position_walk: float, heading_walk: float, **options: Any
-    ) -> Track:
-        """Run the filter `name`. The odometry's errors are random walks, in m/√s and rad/√s."""
-        dt = np.diff(log.time, prepend=0.0)
-        # The steps are even to within a few per cent, so one Q serves them all.
-        process = np.diag([position_walk, position_walk, heading_walk]) ** 2 * np.median(dt)
+    def track(self, log: Log, name: str, tuning: Tuning, guard: bool = True) -> Track:
+        """Run the filter `name` over a log that starts where the calibration's does."""
+        # Nearly all steps are within 1% of the median, so one Q serves them all.
+        walks = [tuning.position_walk, tuning.position_walk, tuning.heading_walk]
+        process = np.diag(walks) ** 2 * np.median(np.diff(self._log.time))
         dynamics = Dynamics(drive, process, angles=[2], vectorized=True)
-        kf = Filter(name, dynamics, Sensor(distance, self.noise, vectorized=True), **options)
-        seen = {"anchor": log.anchor, "bias": [self.bias[i] for i in log.anchor_id]}
-        moves = {"dt": dt, "speed": log.speed, "turn_rate": log.turn_rate}
-        return kf.run(self.prior, log.range, sensor_args=seen, **moves)
+        sensor = Sensor(distance, Empirical(self.residuals), vectorized=True)
+        bias = [self.bias[i] + tuning.offset for i in log.anchor_id]
+        return Filter(name, dynamics, sensor, guard=guard, gate=tuning.gate).run(
+            self.prior,
+            log.range,
+            dt=np.diff(log.time, prepend=0.0),
+            speed=log.speed,
+            turn_rate=log.turn_rate,
+            sensor_args={"anchor": log.anchor, "scale": self.scale, "bias": bias},
+        )
+
+    def tune(self, name: str, gated: bool = False) -> Tuning:
+        """Walk the grids until no neighbour has a smaller position RMSE."""
+        grids = list(GRIDS.values())[: 4 if gated else 3]
+
+        def tuning(place: tuple[int, ...]) -> Tuning:
+            return Tuning(*(grid[i] for grid, i in zip(grids, place, strict=True)))
+
+        @functools.cache
+        def cost(place: tuple[int, ...]) -> float:
+            if not all(0 <= i < len(grid) for grid, i in zip(grids, place, strict=True)):
+                return np.inf
+            track = self.track(self._log, name, tuning(place))
+            return float(position_errors(track, self._log)[0].mean())
+
+        best, last = tuple(len(grid) // 2 for grid in grids), None
+        while best != last:
+            last = best
+            for move in np.vstack([_MOVES, -_MOVES])[:, : len(grids)]:
+                while cost(trial := tuple(best + move)) < cost(best):
+                    best = trial
+        return tuning(best)
+
+
+def position_errors(track: Track, log: Log) -> tuple[Array, Array]:
+    """At each step, the squared error and the NEES of the position. No heading was recorded."""
+    error = track.mean[:, :2] - log.truth
+    weighted = np.linalg.solve(track.cov[:, :2, :2], error[:, :, None])[:, :, 0]
+    return (error * error).sum(axis=1), (error * weighted).sum(axis=1)

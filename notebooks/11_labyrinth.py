@@ -1,0 +1,167 @@
+# %% [markdown]
+# # 11. Measured data
+#
+# **Does the gain survive real errors?** Every experiment so far drew its noise from the very model
+# that the filter was given. Here the readings come from a real robot, the noise model is whatever
+# its residuals say, and the rival is the one that an engineer would reach for: a UKF with a gate.
+#
+# The data is *The Labyrinth Dataset*, © 2017-2018 Tim Pfeifer (TU Chemnitz), under the licence
+# [CC BY-SA 4.0](https://creativecommons.org/licenses/by-sa/4.0/). It is not part of this project;
+# `make data` fetches it. The two figures below are drawn from it and share that licence.
+
+# %%
+import loky
+import numpy as np
+from scipy import stats
+
+from paperlib import report, studies
+from paperlib.plots import labyrinth as plots
+from paperlib.problems import labyrinth
+
+# %% tags=["parameters"]
+filters = ["UKF", "QCUKF-4", "CCUKF-6"]  # each with its default safeguards
+block_steps = 100  # the length of a bootstrap block, about 13 s
+resamples = 2000  # of the bootstrap
+seed = 0  # of those resamples
+
+# %% [markdown]
+# ## Set-up
+#
+# A small robot drives about a room with an ultra-wideband radio in each corner. About eight times
+# a second it logs its wheel speeds and its range to one of the four. The state is the position
+# $p$ and the heading $\theta$. The wheels give a speed $v$ and a turn rate $\omega$, and
+#
+# $$p' = p + v\,\Delta t \begin{bmatrix} \cos\bar\theta \\ \sin\bar\theta \end{bmatrix} + w_p, \qquad
+# \theta' = \theta + \omega\,\Delta t + w_\theta, \qquad
+# y = s\,\lVert p - a_j \rVert + b_j + \eta, \tag{11.1}$$
+#
+# where $\bar\theta$ is the heading halfway through the step and $a_j$ is the anchor's position.
+#
+# Everything is fitted on the first half of the log and scored on the second. Least squares against
+# the ground truth gives the range's scale $s$ and each anchor's bias $b_j$. The residuals of that
+# fit are the noise model, as `pl.noise.Empirical`.
+
+# %%
+log = labyrinth.load()
+half = len(log.time) // 2
+fit = labyrinth.Calibration(log.first(half))
+shape = {"skewness": stats.skew(fit.residuals), "excess_kurtosis": stats.kurtosis(fit.residuals)}
+print(f"{len(log.time):,} ranges over {log.time[-1]:.0f} s; scale {fit.scale:.3f}")
+print("biases in cm:", *(f"{100 * bias:.1f}" for bias in fit.bias.values()))
+print(
+    f"residuals: σ {100 * fit.residuals.std():.1f} cm",
+    *(f"{k} {v:.2f}" for k, v in shape.items()),
+    sep=", ",
+)
+
+# %%
+report.figure(plots.data(log, fit.residuals), "fig19_labyrinth_data")
+
+# %% [markdown]
+# A radio signal that goes round a wall arrives late, never early, so the errors have a long tail
+# on the right. A linear filter can only take such a reading at full weight, or cut it off with a
+# gate. A quadratic update bends, and trusts it less the longer it is.
+#
+# ### The same care for each filter
+#
+# Each filter gets its own process noise for position and heading, and its own offset to the
+# biases, since a gate that removes the tail shifts the mean error too. A gated filter also gets
+# its own gate. One search, on one grid, picks them all by the position RMSE on the first half.
+
+# %%
+chosen = {name: (name, False) for name in ["UKF", "QCUKF-4", *filters]}
+chosen |= {f"gated_{name}": (name, True) for name in ["UKF", "QCUKF-4"]}
+fit.track(log.first(2), "UKF", labyrinth.Tuning(0.01, 0.01, 0))  # compile once for all workers
+with loky.ProcessPoolExecutor() as pool:
+    tuned = dict(zip(chosen, pool.map(fit.tune, *zip(*chosen.values(), strict=True)), strict=True))
+report.table(
+    ["filter", "position noise (m/√s)", "heading noise (rad/√s)", "offset (m)", "gate (σ)"],
+    [[label, *("none" if v is None else f"{v:g}" for v in own)] for label, own in tuned.items()],
+)
+
+# %% [markdown]
+# ## Result
+#
+# Each filter now runs through the whole log, and only the second half counts. Its errors are
+# correlated for a few seconds, so the intervals come from a bootstrap that resamples blocks of
+# time, the same blocks for every filter.
+
+# %%
+tracks = {label: fit.track(log, chosen[label][0], tuning) for label, tuning in tuned.items()}
+squares, nees = {}, {}
+for label, track in tracks.items():
+    squares[label], nees[label] = (x[half:] for x in labyrinth.position_errors(track, log))
+
+
+def interval(statistic, *series):
+    return studies.block_bootstrap(
+        statistic, *series, block=block_steps, resamples=resamples, seed=seed
+    )
+
+
+# %%
+def over(baseline):
+    """Each filter's RMSE over the baseline's."""
+    rival = squares[baseline]
+    return {
+        k: interval(lambda a, b: np.sqrt(a.sum() / b.sum()), e, rival) for k, e in squares.items()
+    }
+
+
+found = {
+    "rmse_cm": {
+        label: interval(lambda e: 100 * np.sqrt(e.mean()), e) for label, e in squares.items()
+    },
+    "over_UKF": over("UKF"),
+    "over_gated": over("gated_UKF"),
+    "nees": {label: interval(np.mean, series) for label, series in nees.items()},
+}
+
+# %%
+report.table(
+    ["filter", "RMSE (cm)", "over the UKF", "over the gated UKF", "NEES (2 is right)"],
+    [[label, *(f"{column[label]:.2f}" for column in found.values())] for label in tracks],
+)
+
+# %%
+figure = plots.scores(found["rmse_cm"], found["over_gated"], "gated_UKF")
+report.figure(figure, "fig20_labyrinth_scores")
+
+# %% [markdown]
+# What do the safeguards cost here, and how many readings does each approach set aside?
+
+# %%
+bare = fit.track(log, "QCUKF-4", tuned["QCUKF-4"], guard=False)
+extra = {
+    "bare_rmse_cm": 100 * np.sqrt(labyrinth.position_errors(bare, log)[0][half:].mean()),
+    "guarded": tracks["QCUKF-4"].guarded[half:].mean(),
+    "rejected": tracks["gated_UKF"].rejected[half:].mean(),
+}
+print(
+    "bare QCUKF-4 {bare_rmse_cm:.2f} cm; guarded {guarded:.1%}; gated out {rejected:.1%}".format(
+        **extra
+    )
+)
+plain = {key: {k: v._asdict() for k, v in column.items()} for key, column in found.items()}
+report.record("labyrinth", **plain, **extra, **shape)
+
+# %% [markdown]
+# ## Reading
+#
+# - **The quadratic update clearly beats the plain UKF on real data.** The RMSE falls from
+#   6.30<!--=labyrinth.rmse_cm.UKF.value--> cm to 5.55<!--=labyrinth.rmse_cm.QCUKF-4.value--> cm,
+#   a ratio of 0.88<!--=labyrinth.over_UKF.QCUKF-4.value-->
+#   (0.84<!--=labyrinth.over_UKF.QCUKF-4.low--> to 0.91<!--=labyrinth.over_UKF.QCUKF-4.high-->).
+#   The cubic update adds almost nothing, and the safeguards cost almost nothing.
+# - **We did not clearly beat the gated UKF.** The QCUKF-4 has
+#   0.97<!--=labyrinth.over_gated.QCUKF-4.value--> of its RMSE, but the interval, from
+#   0.93<!--=labyrinth.over_gated.QCUKF-4.low--> to 1.00<!--=labyrinth.over_gated.QCUKF-4.high-->,
+#   reaches a tie, and the cubic's only just stops short of one. A gate and a parabola use the same fact,
+#   that long readings deserve less trust, so putting a gate on the quadratic filter does not
+#   help either. What the polynomial saves is the tuning:
+#   it takes its shape from the residuals, where the gate had to be searched for against
+#   ground truth.
+# - **The gated UKF is the more honest about its errors.** Its NEES is
+#   1.8<!--=labyrinth.nees.gated_UKF.value--> and the QCUKF-4's
+#   2.7<!--=labyrinth.nees.QCUKF-4.value-->, where 2 is right. Successive errors to one anchor are
+#   correlated, which no filter here models, and the search chose for accuracy alone.
