@@ -78,7 +78,7 @@ def two_cores(runs: int = 10_000) -> dict[str, float]:
     ):
         seconds = {1: float("inf"), 2: float("inf")}
         studies.monte_carlo(problem, [name], 500, workers=2)
-        for workers in 1, 2, 1, 2:
+        for workers in [1, 2] * 3:
             start = time.perf_counter()
             studies.monte_carlo(problem, [name], runs, workers=workers)
             seconds[workers] = min(seconds[workers], time.perf_counter() - start)

@@ -356,8 +356,8 @@ report.record(
 # %% [markdown]
 # There are two cures. CUT4 has points on the diagonals, as panel (a) shows, and so gets the cross
 # term right. Or, if the noise is additive, leave it out of the points and add its moments by formula.
-# The last row does that: with its guard on, the library never lets additive measurement noise share
-# a rule too weak for the order.
+# The last row does that: with its guard on, the library keeps additive measurement noise out of
+# the rule.
 #
 # ## Reading
 #

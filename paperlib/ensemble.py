@@ -17,7 +17,7 @@ class EnsembleFilter(BaseFilter):
     """The stochastic ensemble Kalman filter at `order=1`, and its polynomial kin.
 
     With g the fitted polynomial, member x with simulated reading ŷ moves to x + g(y) - g(ŷ). The
-    members are never redrawn, so they keep the posterior's shape from step to step. Any noise
+    members are never redrawn, so they keep their skew and tails from step to step. Any noise
     must be able to give samples. The draws depend on `seed` and the step alone, so results repeat
     and a batch equals its single runs. The other arguments are those of `Filter`.
     """

@@ -8,7 +8,7 @@ from . import _inputs
 from ._grid import Grid
 from ._types import Array
 from .kernels import project
-from .kernels.factor import squares, triangular_roots
+from .kernels.factor import square, triangular_roots
 from .kernels.points import all_finite
 
 
@@ -118,10 +118,10 @@ class Outcome:
 
 
 def _squared(roots: Array) -> Array:
-    if roots.ndim == 3:
-        return squares(roots)
-    steps, runs, n, _ = roots.shape
-    return squares(roots.reshape(steps * runs, n, n)).reshape(roots.shape)
+    covs = np.empty(roots.shape)  # NumPy gets large arrays from the system faster than numba does
+    if covs.size:
+        square(roots.reshape(-1, *roots.shape[-2:]), covs.reshape(-1, *roots.shape[-2:]))
+    return covs
 
 
 class Estimate(Outcome):

@@ -90,10 +90,10 @@ def triangular_roots(deviations: Array, weights: Array) -> Array:
 
 
 @compact
-def squares(roots: Array) -> Array:
-    """L Lᵀ for each lower-triangular root, symmetric to the last bit."""
+def square(roots: Array, covs: Array) -> None:
+    """Store L Lᵀ for each lower-triangular root, symmetric to the last bit."""
     runs, n, _ = roots.shape
-    covs, root, cov = np.empty((runs, n, n)), zeros(n, n), zeros(n, n)
+    root, cov = zeros(n, n), zeros(n, n)
     for start in range(0, runs, WIDTH):
         block = start, min(WIDTH, runs - start)
         gather(roots, block, root)
@@ -104,4 +104,3 @@ def squares(roots: Array) -> Array:
                     total += root[i, k] * root[j, k]
                 cov[i, j] = cov[j, i] = total
         scatter(cov, block, covs)
-    return covs

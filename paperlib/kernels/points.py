@@ -132,7 +132,7 @@ def _rotate(matrix: Array, rows: int, i: int, j: int) -> None:
     a, b = matrix[i, i], matrix[i, j]
     if b == 0.0:
         return
-    inverse = 1.0 / np.hypot(a, b)
+    inverse = 1.0 / np.sqrt(a * a + b * b)
     for k in range(i, rows):
         p, q = matrix[k, i], matrix[k, j]
         matrix[k, i], matrix[k, j] = (a * p + b * q) * inverse, (a * q - b * p) * inverse
