@@ -38,7 +38,11 @@ STAMPS := $(call stamps,%)
 CHECK_NAMED = $(if $(filter $(NEEDS_DATA),$(NAME)),$(CHECK_DATA))
 
 .DEFAULT_GOAL := help
+ifeq ($(MAKECMDGOALS),figures)
+  MAKEFLAGS += -j2
+else
 .NOTPARALLEL:
+endif
 .SUFFIXES:
 .PHONY: help figures chapter rerun data lab book quotes test pytest check-quotes check-notebooks \
 	check-portable check-book lint bench lost-runs clean FORCE
@@ -115,6 +119,12 @@ build/stamps/%.json: notebooks/%.py $(if $(wildcard figures/results.json),,FORCE
 	@$(if $(filter $(NEEDS_DATA),$*),$(CHECK_DATA))
 	@$(PY) tools/chapter.py $*
 
+# Two queues run side by side. The chapters that start workers share one, which bounds the memory
+# and shows one progress bar at a time; the others fill the core that those often leave idle.
+WITH_WORKERS := $(foreach number,07 08 10 09 11 12,$(call stamps,$(number)_%))
+queue = $(if $(word 2,$1),$(eval $(word 2,$1): | $(word 1,$1))$(call queue,$(wordlist 2,99,$1)))
+$(call queue,$(WITH_WORKERS))
+$(call queue,$(filter-out $(WITH_WORKERS),$(STAMPS)))
 $(call stamps,09_%): $(call stamps,04_% 06_% 07_% 08_%)
 -include $(wildcard $(STAMPS:.json=.d))
 

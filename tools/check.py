@@ -10,6 +10,7 @@ import math
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -105,6 +106,16 @@ def _made(name: str) -> list[Path]:
     return [path for figure in store.figures(name) for path in store.files(figure)]
 
 
+def _starts_workers(name: str) -> bool:
+    return any(word in source_of(name).read_text("utf-8") for word in ("monte_carlo", "loky"))
+
+
+def _check(name: str) -> bool:
+    faults = list(run_faults(name))
+    print(f"{name}: {'FAILED' if faults else 'current'}", *faults, sep="\n  ", flush=True)
+    return not faults
+
+
 def _load(path: Path) -> Any:
     return json.loads(path.read_text("utf-8"))
 
@@ -117,11 +128,14 @@ def main() -> None:
     names = args.names or chapters()
     if faults := [*orphans(), *(fault for name in names for fault in stored_faults(name))]:
         raise Problem("\n".join(faults))
-    stale = []
-    for name in (name for name in names if name != args.skip):
-        faults = list(run_faults(name))
-        print(f"{name}: {'FAILED' if faults else 'current'}", *faults, sep="\n  ", flush=True)
-        stale += [name] if faults else []
+    # Two queues, as in the Makefile. Processes, since a staging folder is named in the environment.
+    with ProcessPoolExecutor(1) as light, ProcessPoolExecutor(1) as heavy:
+        checks = {
+            name: (heavy if _starts_workers(name) else light).submit(_check, name)
+            for name in names
+            if name != args.skip
+        }
+        stale = [name for name, check in checks.items() if not check.result()]
     if stale:
         cures = ", ".join(f"`make chapter NAME={name}`" for name in stale)
         raise Problem(f"stored results are out of date. If the change is meant, run {cures}")
