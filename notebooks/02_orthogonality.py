@@ -116,9 +116,9 @@ assert sp.simplify(step - (c1 / s2 * d + k2 * q)) == 0
 # %% [markdown]
 # Both halves of $k_2$ will matter later.
 #
-# - The **numerator** is the covariance of the state with $q$, and holds only third moments. If the
-#   joint distribution is symmetric about its mean, as a Gaussian is, they vanish and the quadratic
-#   update *is* the Kalman update. A parabola feeds on skew.
+# - The **numerator** is the covariance of the state with $q$, and each of its terms holds a third
+#   moment. If the joint distribution is symmetric about its mean, as a Gaussian is, those vanish
+#   and the quadratic update *is* the Kalman update. A parabola feeds on skew.
 # - The **denominator** is the variance of $q$, a difference of terms that may nearly cancel. A filter
 #   that underestimates $s_4$ will bend its parabola too far. Chapter 5 meets one that does.
 #

@@ -211,9 +211,9 @@ report.table(["Kronecker rows → distinct monomials", *(f"$m = {m}$" for m in (
 # \mathrm{v}(\bar P)\,\mathrm{v}(R)^\top + \mathrm{v}(R)\,\mathrm{v}(\bar P)^\top. \tag{3.9}$$
 #
 # The paper has the same terms, except for the two that carry $C$. It writes those with an
-# unstacking operator $\mathrm{m}(\cdot)$, applied to a matrix for which it is not defined. We take
-# (3.9) as what is meant, and check it in symbols: expand the product, keep the terms with two
-# factors of noise, and replace each pair of factors by its mean.
+# unstacking operator $\mathrm{m}(\cdot)$, applied to a matrix, and we could not tell how it acts
+# there. We take (3.9) as what is meant, and check it in symbols: expand the product, keep the terms
+# with two factors of noise, and replace each pair of factors by its mean.
 
 # %%
 z, eta = sp.Matrix(sp.symbols("z1:3")), sp.Matrix(sp.symbols("eta1:3"))
@@ -246,9 +246,9 @@ assert all(np.allclose(p, q, rtol=0, atol=1e-12) for p, q in zip(brute, closed, 
 # %% [markdown]
 # ### At any order
 #
-# The paper stops at $N = 2$, and the Kronecker algebra beyond is forbidding. For monomials it is
-# only the binomial theorem. Write $\delta y^a = \delta y_1^{a_1} \cdots \delta y_m^{a_m}$ for a list
-# of powers $a$. Then
+# The paper gives these noise terms for $N = 2$, and the Kronecker algebra beyond is forbidding. For
+# monomials it is only the binomial theorem. Write
+# $\delta y^a = \delta y_1^{a_1} \cdots \delta y_m^{a_m}$ for a list of powers $a$. Then
 #
 # $$\mathrm{E}[\delta y^a] = \sum_{b \le a} \binom{a_1}{b_1} \cdots \binom{a_m}{b_m}\,
 # \mathrm{E}[z^b]\ \mathrm{E}[\eta^{a - b}], \tag{3.10}$$

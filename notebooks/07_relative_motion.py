@@ -6,7 +6,7 @@
 # Kalman filter almost optimal under Gaussian noise. But this noise is far from Gaussian.
 #
 # As in the paper, the filters are bare polynomials (`guard=False`). The paper gives neither its
-# number of runs nor its UT parameters, so we take the library's defaults.
+# number of runs nor its UT parameters, so we take 1,000 runs and the library's default UT.
 
 # %%
 import warnings
@@ -60,7 +60,7 @@ path = np.array([relative.move(problem.prior.mean, 60 * t) for t in minutes])
 report.figure(orbits.relative(path), "fig04_relative_trajectory")
 
 # %% [markdown]
-# Once a minute the chief measures two angles,
+# Once a minute the chief measures two angles. A plain $y$ is still the coordinate here:
 #
 # $$y_1 = \operatorname{atan2}(y, x) + \eta_1, \qquad
 # y_2 = \arcsin\frac{z}{\sqrt{x^2 + y^2 + z^2}} + \eta_2. \tag{7.2}$$
@@ -210,8 +210,9 @@ print("rank of 1, η, η², η³ on the three values:", np.linalg.matrix_rank(po
 #   CUKF-4 has a ratio of 1.000<!--=relative.ratio.CUKF-4/UKF.sigma.value-->, and the QUKF that
 #   takes the noise for Gaussian 1.001<!--=relative.ratio.Gaussian_QUKF/UKF.sigma.value-->. Over
 #   so small an uncertainty the angles are almost linear, and the UT is all that they need.
-# - **The bare CCUKF-6 does not behave like the QUKF**, as the paper says that it does. It comes
-#   close to the floor, at 0.014<!--=relative.CCUKF-6.sigma.value--> km, but loses
-#   3.2%<!--=relative.CCUKF-6.lost_rate.value--> of its runs
+# - **The bare CCUKF-6 does not behave like the QUKF** in our runs, though the paper reports that it
+#   does. On the runs that it keeps it comes close to the floor, at
+#   0.0145<!--=relative.CCUKF-6.sigma.value--> km, but it loses
+#   3.2%<!--=relative.CCUKF-6.lost_rate.value--> of them all
 #   (2.2%<!--=relative.CCUKF-6.lost_rate.low--> to 4.5%<!--=relative.CCUKF-6.lost_rate.high-->).
-#   Chapter 10 keeps the accuracy and cures the losses.
+#   Chapter 10 cures the losses, keeps most of the accuracy, and returns to the low NEES.

@@ -3,7 +3,8 @@
 #
 # **Which of the paper's claims hold?** This chapter restates each one that a computation can test,
 # measures it, and lets the code give the verdict. Most numbers come from chapters 4, 6, 7 and 8,
-# and all filters are bare. A claim that we do not reproduce may yet be true of the authors' own
+# and all filters are bare. They do have the errata below mended: $Q$ is in the gain and the azimuth
+# is $\operatorname{atan2}$. A claim that we do not reproduce may yet be true of the authors' own
 # runs: the paper leaves out its UT parameters and its number of runs, and we have not seen their
 # code. So before the verdicts we search for settings that would give the missing results.
 
@@ -114,10 +115,11 @@ lost = {"UKF": ukf[worst].lost, "QUKF": qukf[worst].lost}
 report.record("verdicts", worst_setting={"lost": lost, "onset": onset}, runs=runs)
 
 # %% [markdown]
-# That may be what the paper's figure shows. But no setting gives the rest of that figure, because
-# the QUKF suffers more than the UKF does. When $\alpha^2 (n + \kappa) < n$ the centre weight is
-# negative, the fourth moments are far out, and the quadratic update often leaves a covariance that
-# is not positive. The library stops such a run, and we count it as lost.
+# That may be the divergence that the paper reports. But no setting that we tried gives the rest of
+# its account, because wherever the UKF loses runs the QUKF loses more. When
+# $\alpha^2 (n + \kappa) < n$ the centre weight is negative, the fourth moments are far out, and the
+# quadratic update often leaves a covariance that is not positive. The library stops such a run, and
+# we count it as lost.
 #
 # ## Three more measurements
 #
@@ -182,9 +184,9 @@ cost
 # | close, similar | from 0.95 to 1.05 |
 # | consistent (effective over estimated sigma) | from 0.9 to 1.1 |
 #
-# A claim is **reproduced** if its tests pass on the paper as printed, and **reproduced under a
-# stated reading** if they pass only on a reading that we name. Otherwise it is **not reproduced**,
-# which covers both an effect that is absent and one too small for these runs to show.
+# A claim is **reproduced** if its tests pass on the paper's problems as printed, and **reproduced
+# under a stated reading** if they pass only on a reading that we name. Otherwise it is **not
+# reproduced**, which covers both an effect that is absent and one too small for these runs to show.
 
 # %%
 BETTER, MUCH_BETTER = (-np.inf, 1), (-np.inf, 0.9)
@@ -260,7 +262,7 @@ show(
 # fmt: on
 
 # %% [markdown]
-# Chapter 12 thins the CUT rules until their size is polynomial.
+# Chapter 4 thins CUT4 until its size is polynomial, and chapter 12 runs filters on the result.
 #
 # ## The scalar problem
 #
@@ -345,6 +347,9 @@ show(
 # The last claim fails for a harmless reason: the UKF is already consistent.
 #
 # ## The three-body problem
+#
+# The *stability index* is $(\lambda + 1/\lambda)/2$, where $\lambda$ is the factor by which the
+# fastest-growing small error multiplies in each period. It is 1 if none grows exponentially.
 
 # %%
 cr, scores = partial(paired, "three_body"), stored["three_body"]
@@ -410,8 +415,7 @@ counts
 # %% [markdown]
 # ## Errata
 #
-# None of these touches the paper's idea, but each would stop or mislead someone who implements it
-# from the text.
+# None of these touches the paper's idea. We list them for anyone who implements it from the text.
 #
 # **1. The moment matrix has no inverse for two or more measurements.** The Kronecker square holds
 # $\delta y_1 \delta y_2$ twice, so two rows are equal. A pseudo-inverse works (chapter 3).
@@ -424,11 +428,11 @@ print(f"{len(blocks.cov)} rows, rank {np.linalg.matrix_rank(blocks.cov, tol=1e-9
 
 # %% [markdown]
 # **2. The noise terms of the fourth moment are unclear.** They apply $\mathrm m(\cdot)$, which
-# turns a vector into a matrix, to something that is already a matrix. With $P$ the noise-free
-# covariance of the measurement and $C$ the commutation matrix, the mixed terms are
+# turns a vector into a matrix, to something that is already a matrix. With $\bar P$ the noise-free
+# covariance of the measurement and $C$ the commutation matrix, the mixed terms of (3.9) are
 #
-# $$(I + C)(P \otimes R + R \otimes P) + \mathrm v(P)\mathrm v(R)^\top
-# + \mathrm v(R)\mathrm v(P)^\top. \tag{9.1}$$
+# $$(I + C)(\bar P \otimes R + R \otimes \bar P) + \mathrm v(\bar P)\,\mathrm v(R)^\top +
+# \mathrm v(R)\,\mathrm v(\bar P)^\top. \tag{9.1}$$
 #
 # We check the library's use of (9.1) against a sum over every pair of signal and noise.
 
@@ -451,7 +455,8 @@ for variant in "printed", "carried":
 
 # %% [markdown]
 # **4. CUT's radii depend on the dimension, and its size is exponential.** Every published rule
-# holds all $2^n$ corners of a cube.
+# holds all $2^n$ corners of a cube. The paper's section on CUT says otherwise, though the end of
+# its experiments notes that radii and weights depend on the dimension.
 
 # %%
 for n in 3, 6, 12:

@@ -31,8 +31,8 @@ seed = 0  # of those resamples
 # a second it logs its wheel speeds and its range to one of the four. The state is the position
 # $p$ and the heading $\theta$. The wheels give a speed $v$ and a turn rate $\omega$, and
 #
-# $$p' = p + v\,\Delta t \begin{bmatrix} \cos\bar\theta \\ \sin\bar\theta \end{bmatrix} + w_p, \qquad
-# \theta' = \theta + \omega\,\Delta t + w_\theta, \qquad
+# $$p' = p + v\,\Delta t \begin{bmatrix} \cos\bar\theta \cr \sin\bar\theta \end{bmatrix} + \mu_p,
+# \qquad \theta' = \theta + \omega\,\Delta t + \mu_\theta, \qquad
 # y = s\,\lVert p - a_j \rVert + b_j + \eta, \tag{11.1}$$
 #
 # where $\bar\theta$ is the heading halfway through the step and $a_j$ is the anchor's position.
@@ -155,12 +155,12 @@ report.record("labyrinth", **plain, **extra, **shape)
 #   The cubic update adds almost nothing, and the safeguards cost almost nothing.
 # - **We did not clearly beat the gated UKF.** The QCUKF-4 has
 #   0.97<!--=labyrinth.over_gated.QCUKF-4.value--> of its RMSE, but the interval, from
-#   0.93<!--=labyrinth.over_gated.QCUKF-4.low--> to 1.00<!--=labyrinth.over_gated.QCUKF-4.high-->,
-#   reaches a tie, and the cubic's only just stops short of one. A gate and a parabola use the same fact,
-#   that long readings deserve less trust, so putting a gate on the quadratic filter does not
-#   help either. What the polynomial saves is the tuning:
-#   it takes its shape from the residuals, where the gate had to be searched for against
-#   ground truth.
+#   0.928<!--=labyrinth.over_gated.QCUKF-4.low--> to 1.004<!--=labyrinth.over_gated.QCUKF-4.high-->,
+#   includes a tie, and the cubic's only just stops short of one, at
+#   0.998<!--=labyrinth.over_gated.CCUKF-6.high-->. A gate and a parabola use the same fact, that
+#   long readings deserve less trust, so putting a gate on the quadratic filter does not help
+#   either. What the polynomial saves is some tuning: it takes its shape from the residuals, where
+#   the gate and its offset had to be searched for.
 # - **The gated UKF is the more honest about its errors.** Its NEES is
 #   1.8<!--=labyrinth.nees.gated_UKF.value--> and the QCUKF-4's
 #   2.7<!--=labyrinth.nees.QCUKF-4.value-->, where 2 is right. Successive errors to one anchor are

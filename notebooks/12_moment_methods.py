@@ -2,9 +2,9 @@
 # # 12. One update, any source of moments
 #
 # **Does it matter where the moments come from?** The update of chapter 3 asks for moments of the
-# state and the measurement, and not how they were found. The paper says that any method will do,
-# and uses two. Here we try seven, and then take the update to noise that does not add, to twenty
-# states, and backwards in time.
+# state and the measurement, and not how they were found. The paper says that any accurate method
+# will do, and uses two. Here we try seven, and then take the update to noise that does not add, to
+# twenty states, and backwards in time.
 #
 # Unlike those of chapters 6 to 8, the filters have the default safeguards of chapter 10 **on**,
 # except where the code says `guard=False`. The studies are also smaller, so read each number with
@@ -209,8 +209,8 @@ report.record("methods", skew=skew)
 #
 # The paper's augmented filters put the noise on Gaussian sigma points, which have no skew. The
 # library gives any other noise points that match its own moments. To make relative motion use
-# them, we write its sensor as $h(x, \eta)$; for the paper's way, we tell that sensor only the
-# covariance.
+# them, we write its sensor as $h(x, \eta)$, with `v` for $\eta$ in the code; for the paper's way,
+# we tell that sensor only the covariance.
 
 # %%
 problem = relative.problem()
