@@ -32,7 +32,8 @@ kappa = None  # its scaling; None is max(3 - n, 0)
 #
 # Take the frame that turns with the Earth and the Moon about their barycentre. The unit of length
 # (LU) is their distance, and in one unit of time (TU, 4.3 days) they turn by a radian. With $\mu$
-# the Moon's share of the mass, and $r_1$ and $r_2$ the distances to the two bodies,
+# the Moon's share of the mass (its usual symbol, and no noise here), and $r_1$ and $r_2$ the
+# distances to the two bodies,
 #
 # $$\ddot{\mathbf r} = \nabla U + 2\,(\dot y, -\dot x, 0), \qquad
 # U = \frac{x^2 + y^2}{2} + \frac{1 - \mu}{r_1} + \frac{\mu}{r_2}. \tag{8.1}$$
@@ -48,8 +49,9 @@ print("keeps its Jacobi constant to 1e-10:", np.ptp(cr3bp.jacobi(orbit)) < 1e-10
 
 # %% [markdown]
 # Each run lasts two periods, in 40 steps. The start has a variance of $10^{-5}$ in every component,
-# about 1,200 km in position, and after each step the velocity gets a random kick of variance
-# $10^{-7}$ on each axis. The sensor reads the range and range rate from the barycentre,
+# which in position is a standard deviation of about 1,200 km, and after each step the velocity gets
+# a random kick of variance $10^{-7}$ on each axis. The sensor reads the range and range rate from
+# the barycentre,
 #
 # $$y = \left( \lVert \mathbf r \rVert,\;
 # \frac{\mathbf r^\top \dot{\mathbf r}}{\lVert \mathbf r \rVert} \right) + \eta, \qquad
@@ -73,7 +75,7 @@ drift = np.median(np.linalg.norm(truth[:, -1, :3] - cr3bp.HALO[:3], axis=1))
 #
 # To the paper's four filters we add the linear update on CUT4 points (CUKF-4), the additive
 # versions of its CUT filters, and the QAUKF. We also vary which points the additive update uses
-# after a prediction:
+# after a prediction, as in chapter 5:
 #
 # | `points=` | the update uses | keeps the skew | has $Q$ in the gain |
 # |---|---|---|---|
@@ -123,7 +125,7 @@ report.figure(figure, "fig09_three_body_sigma")
 
 # %%
 scores = {name: studies.scores(summary) for name, summary in study.items()}
-report.table(*plots.scoreboard({n: scores[n] for n in controls + filters}, "LU", digits=4))
+report.table(*plots.scoreboard({n: scores[n] for n in controls + filters}, "LU", digits=5))
 
 # %% [markdown]
 # Wide intervals are a finding in themselves. They mean that a few runs, which strayed without
@@ -160,7 +162,7 @@ report.record("three_body", **scores, ratio=ratios, drift=drift, prior_sigma=sta
 # %% [markdown]
 # ## Reading
 #
-# - **The polynomial filters on CUT points are the best, as the paper says.** The CACUKF-6 has
+# - **We confirm the paper's winners: polynomial filters on CUT points.** The CACUKF-6 has
 #   0.95<!--=three_body.ratio.CACUKF-6/UKF.sigma.value--> of the UKF's position sigma over the whole
 #   run, and 0.81<!--=three_body.ratio.CACUKF-6/UKF.final_rmse.value--> of its RMSE at the end, with
 #   a mean NEES of 5.9<!--=three_body.CACUKF-6.nees.value-->.
@@ -173,9 +175,9 @@ report.record("three_body", **scores, ratio=ratios, drift=drift, prior_sigma=sta
 #   1.00<!--=three_body.ratio.CACUKF-6/QACUKF-4.sigma.value--> of the QACUKF-4's sigma, and
 #   1.00<!--=three_body.ratio.CACUKF-6/CCUKF-6.sigma.value--> of the additive CCUKF-6's, which needs
 #   137<!--=rules.points.CUT6.6--> points instead of 7,351<!--=rules.points.CUT6.11-->.
-# - **The UKF does not diverge here.** It loses 0<!--=three_body.UKF.lost--> runs, where the
-#   paper's figure shows it losing track before 3 TU; chapter 9 looks for a setting that would
-#   explain that. The filter that does break is the QAUKF, which loses
+# - **The UKF does not diverge here.** It loses 0<!--=three_body.UKF.lost--> runs, where the paper
+#   reports that it loses track before 3 TU; chapter 9 looks for a setting that would explain that.
+#   The filter that does break is the QAUKF, which loses
 #   27%<!--=three_body.QAUKF.lost_rate.value-->, for the reason given in chapter 5.
 # - **Redrawing the points throws the gain away.** New Gaussian points forget how the motion bent
 #   the cloud, and the QCUKF-4's mean distance goes back to
