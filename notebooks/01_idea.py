@@ -167,6 +167,7 @@ report.record("idea", wasted=wasted)
 # | $\eta$, $R$ | the measurement noise and its covariance |
 # | $P_{ab}$ | the covariance of $a$ with $b$ |
 # | $N$, $K$ | the order of the update, and its gain |
+# | $M$ | the number of samples or of Monte Carlo runs |
 # | $\xi_i$, $w_i$ | sigma points for a standard normal vector, and their weights |
 #
 # In formulae a vector is a column. In code a set of points is an array with one point in each row,

@@ -41,6 +41,12 @@ report.figure(plots.points(rules_in(2), rules_in(3)), "fig01_cut_points")
 # %% [markdown]
 # ## What the UT gets wrong
 #
+# The UT has a centre and $2n$ points at $\pm\sqrt s$ along the axes. Each outer point weighs
+# $1/(2s)$, which makes every variance 1, and the centre takes the remaining $1 - n/s$. By custom
+# the distance is set through two parameters, as $s = \alpha^2(n + \kappa)$. A third, $\beta$, acts
+# in covariances only, where $1 - \alpha^2 + \beta$ is added to the centre's weight. The library's
+# defaults are $\alpha = 1$, $\beta = 0$ and $\kappa = \max(3 - n, 0)$.
+#
 # Write $x, y, z$ for three coordinates of $\xi$. They are independent, so a mixed moment is a
 # product of $\mathrm{E}[x^p] = 1, 3, 15, 105$ for $p = 2, 4, 6, 8$. A moment with any odd power is
 # zero, and every rule in the picture gets those right by symmetry. Here are some even ones in six
@@ -66,10 +72,10 @@ for name, rule in rules_in(6).items():
 report.table(["mean of", *names], rows)
 
 # %% [markdown]
-# The UT fails twice at degree 4. Its $\mathrm{E}[x^4]$ is $\alpha^2(n + \kappa)$, which can be
-# tuned to 3, though beyond three dimensions only with a negative centre weight. Its
-# $\mathrm{E}[x^2y^2]$ is zero under any tuning, because no point has two coordinates that are not
-# zero. To the UT, the product of two independent errors has no variance at all.
+# The UT fails twice at degree 4. Its $\mathrm{E}[x^4]$ is $s$, which can be tuned to 3, though
+# beyond three dimensions only with a negative centre weight. Its $\mathrm{E}[x^2y^2]$ is zero under
+# any tuning, because no point has two coordinates that are not zero. To the UT, the product of two
+# independent errors has no variance at all.
 
 # %%
 for alpha, kappa in [(1, 0), (1, -3), (1e-3, 0)]:
@@ -136,7 +142,7 @@ report.table(["$n$", *map(str, cut4)], rows)
 # %% [markdown]
 # Cherian and Servadio say that a CUT rule's radii and weights, once found, serve in any dimension.
 # The Gaussian moments on the right of (4.2) are indeed free of $n$, but the counts on the left are
-# not, and each dimension needs its own solution.
+# not, and each dimension needs its own solution, as a later remark of theirs allows.
 #
 # ## CUT6
 #
@@ -214,8 +220,8 @@ for name, k in {"published_pattern": 3, "eleven": 4}.items():
 # Degree 8 brings five more equations and one new obstacle. By (4.2), any family gives $x^6y^2$ and
 # $x^4y^4$ the same mean, where the Gaussian has 15 and 9; see the last two columns of the first
 # table. Only points with coordinates of different sizes can tell them apart. CUT8 therefore adds
-# the *stretched* corners $(\pm hr, \pm r, \dots, \pm r)$, with the long coordinate in each place
-# in turn. They are the points of Figure 1 that lie on no axis.
+# the *stretched* corners $(\pm r', \pm r, \dots, \pm r)$, with the long coordinate $r'$ in each
+# place in turn. They are the points of Figure 1 that lie on no axis.
 #
 # The library solves the eleven equations by Newton's method. Up to six dimensions it fixes the
 # spare parameters as the published rules do and so arrives at those rules; seven and eight are
@@ -231,8 +237,8 @@ print(f"{len(every)} moments from {len(rule.weights)} points, all within 1e-12: 
 # %% [markdown]
 # ## Thinning the corners
 #
-# The paper describes the size of CUT as polynomial in $n$. Yet every CUT rule holds all $2^n$
-# corners, so its size is exponential. Most of those corners can go. A monomial of degree 5
+# The paper describes the size of CUT as polynomial in $n$. Yet every published CUT rule holds all
+# $2^n$ corners, so its size is exponential. Most of those corners can go. A monomial of degree 5
 # involves at most five coordinates, so it cannot tell the whole cube from a subset in which any
 # five coordinates show each pattern of signs equally often. Such a subset is an *orthogonal array*
 # of strength 5, and error-correcting codes provide ones whose size grows like $n^2$.
@@ -299,7 +305,7 @@ for key, curves in {"points": counts, "error": errors}.items():
 # %% [markdown]
 # ## Reading
 #
-# - Each step from the UT to CUT4, CUT6 and CUT8 gains about a factor of ten on this smooth
+# - Each step from the UT to CUT4, CUT6 and CUT8 gains a factor of ten or so on this smooth
 #   function. In six dimensions the error falls from 0.033<!--=rules.error.UT.6--> to
 #   0.0025<!--=rules.error.CUT4.6-->, 0.00018<!--=rules.error.CUT6.6--> and
 #   0.0000075<!--=rules.error.CUT8.6-->. Monte Carlo, on CUT6's budget, is left at

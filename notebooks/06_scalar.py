@@ -182,7 +182,8 @@ report.table(["ratio of RMSEs, with 95% interval", "printed", "likely"], rows)
 # A linear update hardly notices how the UT is tuned. A quadratic one does, because it relies on the
 # fourth moment, and the UT's $\mathrm{E}[\xi^4]$ is $\alpha^2(n + \kappa)$ where a Gaussian's is 3
 # (chapter 4). With $\alpha = 10^{-3}$ that is next to nothing. The library's default,
-# $\alpha = 1$, $\beta = 0$, $\kappa = 3 - n$, gets it right. Here are the filters on the UT again.
+# $\alpha = 1$, $\beta = 0$ and here $\kappa = 3 - n$, gets it right. Here are the filters on the UT
+# again.
 
 # %%
 on_ut = [name for name in parsed if options[name]]
@@ -203,7 +204,7 @@ report.record("scalar", samples=samples)
 # %% [markdown]
 # ## Reading
 #
-# - **With the noise as printed, there is nothing to gain.** The conditional mean, which no
+# - **With the noise as printed, there is almost nothing to gain.** The conditional mean, which no
 #   estimator can beat, improves on the UKF by 0.08%<!--=scalar.printed.gain.conditional_mean-->.
 #   The QUKF and the QAUKF are a little worse than the UKF, because their moments are inexact.
 # - **With 0.01 as the standard deviation, the paper's whole ranking appears.** The RMSE falls from

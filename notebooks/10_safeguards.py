@@ -25,9 +25,9 @@ seed = 0  # of those runs
 # ## The first failure: a polynomial extrapolates
 #
 # Let $x \sim \mathcal N(0, 1)$ and $y = x + \eta$, where $\eta$ is $-1$ four times in five and
-# otherwise $+4$. The best quadratic estimate is
+# otherwise $+4$. The best quadratic estimate, from (2.7), is
 #
-# $$\hat x = \tfrac37 y - \tfrac{2}{21}(y^2 - 5). \tag{10.1}$$
+# $$\hat x^+ = \tfrac37 y - \tfrac{2}{21}(y^2 - 5). \tag{10.1}$$
 #
 # It bends down because a large reading is more likely noise than state. But the parabola was
 # fitted where readings are likely, and nothing stops it outside. Let a glitch report $y = 100$:
@@ -50,7 +50,7 @@ for label, kf in three.items():
 # variance, and call their values at the reading $e_1, \dots, e_p$. Their mean square is the
 # reading's *surprise*,
 #
-# $$s = \frac1p \sum_{k=1}^p e_k^2, \qquad \mathbb E[s] = 1. \tag{10.2}$$
+# $$s = \frac1p \sum_{k=1}^p e_k^2, \qquad \mathrm{E}[s] = 1. \tag{10.2}$$
 #
 # It has no units, and by Markov's inequality it passes 25, or "five sigmas", on at most 4% of
 # readings under *any* distribution, and far fewer under most. The guard uses the highest order at
@@ -146,7 +146,7 @@ report.record("safeguards", three_body={label: own.lost for label, own in study.
 #
 # The guard's constants have no units, but we chose the form of (10.3), and its 0.3, by watching
 # the relative-motion problem. So here is that orbit again under four kinds of noise that played no
-# part in the choice, each with the same variance as before.
+# part in the choice, each with the same variance as before, on a fifth as many runs.
 
 # %%
 sigma = problem.sensor.noise.moment(2, 0) ** 0.5
@@ -196,20 +196,26 @@ report.record("safeguards", other_noise=others, scalar=cost)
 #   32<!--=safeguards.relative.bare_CCUKF-6.lost--> runs of 1,000; guarded, it loses
 #   0<!--=safeguards.relative.CCUKF-6.lost-->, with a position sigma of
 #   0.0155<!--=safeguards.relative.CCUKF-6.sigma.value--> km against the UKF's
-#   0.0303<!--=safeguards.relative.UKF.sigma.value--> km. The QUKF keeps its gain. The tests repeat
-#   this, and the three-body study, on other seeds.
+#   0.0303<!--=safeguards.relative.UKF.sigma.value--> km. The QUKF keeps its gain.
+# - **So are the filters on the UT, on the three-body problem.** The QAUKF's lost runs fall from
+#   270<!--=safeguards.three_body.bare_QAUKF--> to 0<!--=safeguards.three_body.QAUKF-->, and the
+#   CUKF's from 448<!--=safeguards.three_body.bare_CUKF--> to 0<!--=safeguards.three_body.CUKF-->.
+#   The tests repeat both studies on other seeds.
 # - **The same constants serve other noise.** Under the four other kinds no guarded filter loses a
 #   run or does worse than the UKF. Symmetric noise gives a quadratic nothing to use, and takes a
 #   cubic.
-# - **The first cost is a little accuracy.** On the runs that it kept, the bare cubic had
+# - **The cost is a little accuracy.** On the runs that it kept, the bare cubic had
 #   0.0145<!--=safeguards.relative.bare_CCUKF-6.sigma.value--> km. On the scalar problem the cubic's
 #   RMSE rises from 0.021<!--=safeguards.scalar.CCUKF-6.bare--> to
 #   0.024<!--=safeguards.scalar.CCUKF-6.guarded-->, where the UKF has
 #   0.039<!--=safeguards.scalar.UKF.bare-->.
-# - **The second is a cautious covariance.** On noise with a few exact values, (10.3) acts at
+# - **The cubic's covariance stays cautious.** On noise with a few exact values, a safeguard acts at
 #   99%<!--=safeguards.guarded.CCUKF-6--> of the cubic filter's steps, and at
-#   2%<!--=safeguards.guarded.QUKF--> of the QUKF's. The cubic's mean NEES is then
-#   2.1<!--=safeguards.relative.CCUKF-6.nees.value--> and not 6: its position sigma is right, but
-#   in the well-observed directions its errors are smaller than it claims.
+#   2%<!--=safeguards.guarded.QUKF--> of the QUKF's. The cubic's mean NEES is
+#   2.1<!--=safeguards.relative.CCUKF-6.nees.value--> and not 6: its position sigma is right, but in
+#   the well-observed directions its errors are smaller than it claims. That is not the guard alone,
+#   for the bare cubic has 1.9<!--=safeguards.relative.bare_CCUKF-6.nees.value--> on the runs that
+#   it keeps. When an error shrinks by a random factor at every step, most runs end far below the
+#   mean square, which a few unlucky ones make up.
 #
 # A track's `guarded` and `order` say at which steps a safeguard acted, and which order was left.

@@ -74,18 +74,18 @@ def augmentation(ut: Rule, cut4: Rule, noise_stds: Array, ratios: Mapping[str, A
         extent=(-3, 3, -3, 3),
         alpha=0.4,
     )
-    left.plot(*ut.points.T, "D", color=style.SKY, markeredgecolor=style.BLACK, label="UT")
+    left.plot(*ut.points.T, "D", color=style.SKY, markeredgecolor=style.BLACK, label="QAUKF: UT")
     hollow: dict[str, Any] = {"markerfacecolor": "none", "markersize": 9, "markeredgewidth": 1.3}
-    left.plot(*cut4.points.T, "v", color=style.ORANGE, label="CUT4", **hollow)
-    left.set(xlabel=r"state [$\sigma$]", ylabel=r"noise [$\sigma$]")
+    left.plot(*cut4.points.T, "v", color=style.ORANGE, label="QACUKF-4: CUT4", **hollow)
+    left.set(xlabel=r"state ($\sigma$)", ylabel=r"noise ($\sigma$)")
     left.set_title(r"(a) The points, with $z^2\eta^2$ shaded")
-    left.legend(loc="upper right", handlelength=1, frameon=True, framealpha=1)
+    left.legend(loc="upper center", bbox_to_anchor=(0.5, -0.18), ncols=2, handlelength=1)
     for name, values in ratios.items():
         right.loglog(noise_stds, values, **style.line(name))
     ticks = (0.5, 1, 2, 5, 10)
     right.set_yticks(ticks, [f"{tick:g}" for tick in ticks])
     right.set_yticks([], minor=True)
-    right.set(xlabel="standard deviation of the noise [rad]", ylabel="RMSE over the UKF's")
+    right.set(xlabel="standard deviation of the noise (rad)", ylabel="RMSE over the UKF's")
     right.set_title("(b) Bare filters on the bearing problem")
     right.legend(loc="upper left")
     return figure

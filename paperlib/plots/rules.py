@@ -48,7 +48,7 @@ def points(plane: Mapping[str, Rule], space: Mapping[str, Rule]) -> Figure:
         if active := np.count_nonzero(corner):
             solid.plot(*[(0, end) for end in corner], **(_CONJUGATE if active > 1 else _PRINCIPAL))
 
-    labels = {f"{axis}label": rf"$\xi_{i}$ [$\sigma$]" for i, axis in enumerate("xyz", start=1)}
+    labels = {f"{axis}label": rf"$\xi_{i}$ ($\sigma$)" for i, axis in enumerate("xyz", start=1)}
     flat.set(xlabel=labels["xlabel"], ylabel=labels["ylabel"], title="(a) Two dimensions")
     flat.set(xlim=(-_REACH, _REACH), ylim=(-_REACH, _REACH))
     solid.set(title="(b) Three dimensions, first octant", **labels)

@@ -15,10 +15,11 @@ from . import style
 def response(readings: Array, linear: Array, bare: Array, guarded: Array) -> Figure:
     """How far one reading moves the estimate, near the predicted range and far from it."""
     fig = Figure(figsize=(style.WIDTH, 2.9))
+    pale = {"color": style.line("QUKF")["color"], "alpha": 0.25, "linewidth": 4}
     for ax, reach in zip(fig.subplots(1, 2), (8, np.abs(readings).max()), strict=True):
         shown = np.abs(readings) <= reach
         ax.axhline(0, color=style.LIGHT, linewidth=0.6)
-        ax.plot(readings[shown], bare[shown], color=style.LIGHT, linewidth=4, label="QUKF, bare")
+        ax.plot(readings[shown], bare[shown], **pale, label="QUKF, bare")
         ax.plot(readings[shown], linear[shown], **style.line("UKF"))
         ax.plot(readings[shown], guarded[shown], **style.line("QUKF") | {"label": "QUKF, guarded"})
         height = 2 * np.abs(linear[shown]).max()
@@ -45,7 +46,7 @@ def runaways(name: str, studies: Mapping[str, Summary], minutes: Array, floor: A
             ax.add_collection(lines, autolim=False)
         own = style.line(name) | {"label": "effective σ of the runs kept"}
         ax.plot(minutes, summary.position.effective, zorder=3, **own)
-        ax.plot(minutes, floor, color=style.BLACK, linewidth=0.7, label="floor: no noise at all")
+        ax.plot(minutes, floor, color=style.GREY, linewidth=0.9, label="floor: no noise at all")
         title = f"{name}, {title}: {summary.lost:,} of {summary.runs:,} runs lost"
         ax.set(title=title, xlabel="time (min)", yscale="log", ylim=(1e-3, 3), xmargin=0)
     axes[0].set_ylabel("position error (km)")

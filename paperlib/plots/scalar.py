@@ -17,7 +17,7 @@ Samples = tuple[Array, Array]  # states and readings
 
 _EXACT = "conditional mean"
 _SAND = LinearSegmentedColormap.from_list("sand", ["#FFFFFF", "#FAF1D8", "#E6CF94"])
-_READING = "measurement $y$ [rad]"
+_READING = "measurement $y$ (rad)"
 _TAIL = 5e-4  # the share of readings beyond each end of a curve
 
 
