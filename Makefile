@@ -81,7 +81,7 @@ test: check-quotes pytest check-notebooks ## Run the tests and check the noteboo
 
 pytest: | $(HAS)notebooks $(HAS)test ## Run the tests alone: [ARGS="-k rules"]
 	@$(if $(LEFT_OUT),,$(CHECK_DATA))
-	$(PY) -m pytest -q -n 2 --dist loadfile --ignore tests/project/test_book.py $(ARGS)
+	$(PY) -m pytest -q -n 2 --dist worksteal --ignore tests/project/test_book.py $(ARGS)
 
 check-quotes: | $(HAS)notebooks ## Check the numbers quoted in prose
 	$(PY) tools/quotes.py

@@ -59,7 +59,8 @@ def _figure(results: dict[str, Any]) -> Figure:
             look = style.line(name, marker=True) | {"linestyle": "", "fillstyle": "none", "ms": 7}
             ax.plot(own["us"], own["distance"], **look)
             if own["lost"]:
-                note = {"xytext": (6, -3), "textcoords": "offset points", "fontsize": 7}
+                note = {"xytext": (0, -7), "textcoords": "offset points", "fontsize": 7}
+                note |= {"rotation": 90, "ha": "center", "va": "top"}
                 ax.annotate(f"{own['lost']} lost", (own["us"], own["distance"]), **note)
         ax.set(title=title, xscale="log", xlabel="time for one step (µs)", xmargin=0.15)
         ax.set_ylabel(f"mean position error ({unit})")

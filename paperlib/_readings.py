@@ -1,6 +1,6 @@
 """Measurements and per-step arguments, from whatever form users hold them in."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -30,11 +30,12 @@ def _filled(value: Any, name: str) -> Array:
 
 
 def reading(y: Any) -> Array | None:
-    """One step's measurement, or None if it is a bare None or NaN."""
-    if type(y) is np.ndarray and y.ndim == 1 and y.dtype == float and all_finite(y := y.copy()):
+    """One step's measurement, or None if it is empty, or a bare None or NaN."""
+    plain = type(y) is np.ndarray and y.ndim == 1 and y.dtype == float and len(y)
+    if plain and all_finite(y := y.copy()):
         return y
     array = _filled(y, "y")
-    return None if array.size == 1 and array.ndim < 2 and np.isnan(array).all() else array
+    return None if array.size <= 1 and array.ndim < 2 and np.isnan(array).all() else array
 
 
 def fitted(y: Array, m: int, runs: int | None) -> Array:
@@ -47,22 +48,28 @@ def fitted(y: Array, m: int, runs: int | None) -> Array:
         return y[:, None]
     if runs is not None and y.shape in ((m,), () if m == 1 else None):
         return np.tile(y, (runs, 1))
+    if y.ndim in (1, 2) and y.shape[-1] > m and np.isnan(y[..., m:]).all():  # padding
+        return fitted(np.ascontiguousarray(y[..., :m]), m, runs)
     raise ValueError(
         f"y has shape {y.shape}, but h returns {m} components; give ({m},), or "
         f"({runs or 'runs'}, {m}) for a batch, with NaN for a missing component"
     )
 
 
-def series(ys: Any, m: int | None, ragged: bool) -> tuple[Array | list[Array], bool]:
+def series(ys: Any, m: int | None) -> tuple[Array | list[Array], bool]:
     """Each step's readings (runs, m), and whether `ys` was a batch.
 
-    `m` is the sensor's size if known. Only if `ragged` may the steps differ in size.
+    `m` is the sensor's size if that is fixed. Otherwise the steps of one run may differ in size.
     """
-    if ragged and isinstance(ys, list | tuple):
+    try:
+        array = _filled(ys, "ys")
+    except ValueError:
+        if m is not None or not isinstance(ys := _inputs.unwrapped(ys), list | tuple):
+            raise
         rows = [_filled(y, "ys") for y in ys]
-        if all(row.size == max(row.shape, default=1) for row in rows):
-            return [row.reshape(1, -1) for row in rows], False
-    array = _filled(ys, "ys")
+        if any(row.size != max(row.shape, default=1) for row in rows):
+            raise
+        return [row.reshape(1, row.size) for row in rows], False
     if array.ndim == 3 and array.shape[1:] == (m, 1) and m != 1:  # a list of column vectors
         array = array[:, :, 0]
     if array.ndim == 1:
@@ -82,7 +89,7 @@ class Schedule:
             value = _inputs.unwrapped(value) if np.iterable(value) else value
             if isinstance(value, np.ndarray) and value.ndim:
                 self._varying[name] = value.copy()
-            elif isinstance(value, list | tuple | range):
+            elif isinstance(value, Sequence) and not isinstance(value, str | bytes):
                 self._varying[name] = [
                     np.array(v) if isinstance(v, list | np.ndarray) else v for v in value
                 ]

@@ -159,7 +159,7 @@ def _simulate(
     values = sensor._call((prior.mean + offsets)[None], inner, sensor._at(args)[1], True)
     if not sensor.additive:
         return offsets, values[0]
-    sensor._centre(values, np.zeros(len(offsets)), noise, values)  # checks the sizes
+    sensor._check_size(values.shape[2], offsets.shape[1], noise)
     return offsets, values[0] + draws
 
 

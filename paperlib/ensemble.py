@@ -3,11 +3,12 @@
 import numpy as np
 
 from . import _inputs, _monomials, _update
+from ._bound import Bound
 from ._grid import Grid
 from ._types import Array
 from .estimate import Cloud, Estimate
-from .kernels.points import centre, place, spread
-from .models import Arguments, Dynamics, Model, Sensor
+from .kernels.points import place, spread
+from .models import Arguments, Dynamics, Sensor
 from .track import BaseFilter
 
 _RANDOM = -1  # in place of a rule's checksum
@@ -63,28 +64,22 @@ class EnsembleFilter(BaseFilter):
         white = np.linalg.solve(np.linalg.cholesky(draws @ draws.T / self._count(n)), draws)
         return Cloud(spread(estimate._root, white), self._grid, self._grid, _RANDOM)
 
-    def _simulate(
-        self, model: Model, estimate: Estimate, args: Arguments
-    ) -> tuple[Cloud, Array, Array, Array | None]:
-        """The members, the model's mean and deviations at them, and additive noise to add."""
-        noise, args = model._at(args)
-        cloud = self._cloud(estimate)
+    def _simulate(self, bound: Bound) -> tuple[Cloud, Array, Array, Array]:
+        """The members, the model's mean, and its deviations without and with additive noise."""
+        cloud = self._cloud(bound.estimate)
         cloud = cloud._replace(draws=cloud.draws + 1)
-        inner = outer = None
-        if noise is not None:
-            draws = noise.sample(self._count(0), [self._seed, cloud.draws])
-            inner, outer = (
-                (None, (draws - draws.mean(axis=0)).T) if model.additive else (draws, None)
-            )
-        values = model._call(place(estimate._mean, cloud.deviations), inner, args, estimate._intact)
-        added = noise if model.additive else None
-        return cloud, *model._centre(values, self._grid.weights, added, cloud.deviations), outer
+        draws = None
+        if bound.noise is not None:
+            draws = bound.noise.sample(len(self._grid.weights), [self._seed, cloud.draws]).T
+            draws = draws - draws.mean(axis=1, keepdims=True)
+        inner = None if bound.model.additive else draws
+        mean, bare = bound.moments(cloud.deviations, self._grid.weights, inner)
+        return cloud, mean, bare, bare if draws is None or draws is inner else bare + draws
 
     def _predict(self, estimate: Estimate, args: Arguments) -> Estimate:
-        cloud, mean, dx, draws = self._simulate(self.dynamics, estimate, args)
-        return estimate._advance(
-            mean, cloud._replace(deviations=dx if draws is None else dx + draws)
-        )
+        bound = Bound(self.dynamics, estimate, args, self.dynamics._angles)
+        cloud, mean, _, dx = self._simulate(bound)
+        return estimate._advance(mean, cloud._replace(deviations=np.ascontiguousarray(dx)))
 
     def _observe(
         self, estimate: Estimate, y: Array | None, sensor: Sensor, args: Arguments
@@ -96,26 +91,22 @@ class EnsembleFilter(BaseFilter):
         return posterior
 
     def _correct(self, estimate: Estimate, y: Array, sensor: Sensor, args: Arguments) -> Estimate:
-        cloud, predicted, dz, draws = self._simulate(sensor, estimate, args)
-        noise, _ = sensor._at(args)
-        added = noise if noise and noise._rank and sensor.additive else None
-        gaussian = noise is None or noise._gaussian
-        joint = _update.Joint(
-            cloud.deviations, dz, predicted, self._grid, added, gaussian, sensor._angles
-        )
+        angles = self.dynamics._angles
+        bound = Bound(sensor, estimate, args, angles)
+        cloud, predicted, dz, simulated = self._simulate(bound)
+        added = bound.noise if bound.noise and bound.noise._rank and sensor.additive else None
+        noise = added, bound.gaussian, sensor._angles, bound.resolution(predicted)
+        joint = _update.Joint(cloud.deviations, dz, predicted, self._grid, *noise)
         estimate, joint, ys = _update.aligned(estimate, joint, y)
-        (runs, n, _), features = (
-            joint.dx.shape,
-            _monomials.monomials(ys.shape[1], self.order).ends[-1] - 1,
-        )
+        (runs, m), n = ys.shape, joint.dx.shape[1]
+        features = _monomials.monomials(m, self.order).ends[-1] - 1
         self._need(n + features)
-        gains, angles = np.empty((runs, n, features)), self.dynamics._angles
+        gains = np.empty((runs, n, features))
         posterior = _update.update(estimate, joint, ys, angles, self._policy, gains)
 
-        simulated = np.nan_to_num(joint.dz if draws is None else joint.dz + draws)
-        fitted = _monomials.evaluate(simulated.mT, self.order)[:, :, 1:] @ gains.mT
-        errors = np.ascontiguousarray(joint.dx.mT - fitted)
-        _, dx = centre(errors, self._grid.weights, np.empty(0), angles[:0], joint.dx)
+        terms = _monomials.evaluate(np.nan_to_num(simulated).mT, self.order)[:, :, 1:]
+        dx = joint.dx - gains @ terms.mT
+        dx -= dx.mean(axis=2, keepdims=True)
         dx[np.isnan(posterior._mean[:, 0])] = np.nan
         posterior._cloud, posterior._known_root = cloud._replace(deviations=dx), None
         return posterior

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from . import _grid, _update, names, rules
+from ._bound import EPSILON, Bound
 from ._grid import Augmented, Grid
 from ._types import Array
 from .estimate import Cloud, Estimate, add
-from .kernels.points import place, repeat, spread, widen
+from .kernels.points import repeat, spread, widen
 from .models import Arguments, Dynamics, Model, Sensor
 from .noise import Noise
 from .track import BaseFilter
@@ -22,7 +23,6 @@ _RULES: dict[int | None, Callable[[int], rules.Rule]] = {
 }
 _POINTS = ("carried", "redrawn", "printed")
 _NO_DRAWS = np.empty((0, 0))
-_EPSILON = np.finfo(float).eps
 
 
 class Filter(BaseFilter):
@@ -42,7 +42,7 @@ class Filter(BaseFilter):
             that is not the Kalman filter on a linear model.
     """
 
-    _rounding = 16 * _EPSILON  # of a model's value, relative to the size of its terms
+    _bind: type[Bound] = Bound
 
     def __init__(
         self,
@@ -75,8 +75,8 @@ class Filter(BaseFilter):
         return f"{type(self).__name__}({self.name!r})"
 
     def _predict(self, estimate: Estimate, args: Arguments) -> Estimate:
-        noise, args = self.dynamics._at(args)
-        n = estimate._mean.shape[1]
+        bound = self._bind(self.dynamics, estimate, args, self.dynamics._angles)
+        noise, n = bound.noise, estimate._mean.shape[1]
         own = grid = joint = states = _grid.standard(self._rule, n)
         noisy = omitted = None
         if self._augmented:
@@ -84,7 +84,7 @@ class Filter(BaseFilter):
             states, _ = grid.marginal(n)
             noisy = _grid.augmented(grid, n, noise) if noise else None
         dx = spread(estimate._root, states.axes)
-        mean, dx = self._transform(self.dynamics, estimate, dx, states, noisy, noise, args)
+        mean, dx = _transform(bound, dx, states, noisy)
         if noise and noise._rank and not noisy:
             if self._points == "printed":
                 omitted = noise._root
@@ -145,7 +145,8 @@ class Filter(BaseFilter):
     ) -> tuple[_update.Joint, Array | None]:
         """The state and the measurement at common points, and any process noise left out."""
         self._admit(sensor)
-        noise, args = sensor._at(args)
+        bound = self._bind(sensor, estimate, args, self.dynamics._angles)
+        noise = bound.noise
         shared = self._shared_axes(sensor, noise)
         if cloud and cloud.joint.dim >= cloud.grid.dim + shared:
             dx, states, grid, omitted = cloud.deviations, cloud.grid, cloud.joint, cloud.omitted
@@ -159,12 +160,8 @@ class Filter(BaseFilter):
             if not noise._gaussian:
                 grid = _grid.crossed(states, states.dim, noise, self.order)
             noisy = _grid.augmented(grid, states.dim, noise)
-        predicted, dz = self._transform(sensor, estimate, dx, states, noisy, noise, args)
-
-        resolution = None
-        if sensor.additive and (noise is None or noise._rank < dz.shape[1]):
-            resolution = self._resolution(sensor, estimate, predicted, args)
-        gaussian = noise is None or noise._gaussian
+        predicted, dz = _transform(bound, dx, states, noisy)
+        gaussian, resolution = bound.gaussian, bound.resolution(predicted)
         if noisy:
             dx, states = repeat(dx, noisy.place, _NO_DRAWS), noisy.grid
         added = noise if noise and noise._rank and not noisy else None
@@ -173,58 +170,22 @@ class Filter(BaseFilter):
         )
         return joint, omitted
 
-    def _transform(
-        self,
-        model: Model,
-        estimate: Estimate,
-        dx: Array,
-        states: Grid,
-        noisy: Augmented | None,
-        noise: Noise | None,
-        args: Arguments,
-    ) -> tuple[Array, Array]:
-        """A model's mean, and its deviations at the points of `noisy`, or else of `states`."""
-        if noisy and noise and not model.additive:
-            dx = repeat(dx, noisy.place, _NO_DRAWS)
-            values = self._evaluate(model, estimate, dx, args, (noise, noisy.draws))
-            return model._centre(values, noisy.grid.weights, None, dx)
-        values = self._evaluate(model, estimate, dx, args)
-        mean, deviations = model._centre(values, states.weights, noise, dx)
-        return mean, repeat(deviations, noisy.place, noisy.draws) if noisy else deviations
 
-    def _evaluate(
-        self,
-        model: Model,
-        estimate: Estimate,
-        dx: Array,
-        args: Arguments,
-        inner: tuple[Noise, Array] | None = None,
-    ) -> Array:
-        """The model at mean + dx, (runs, count, size), and at centred draws of `inner` noise."""
-        draws = None if inner is None else inner[1].T + inner[0]._mean
-        return model._call(place(estimate._mean, dx), draws, args, estimate._intact)
-
-    def _resolution(self, sensor: Model, estimate: Estimate, z: Array, args: Arguments) -> Array:
-        """The rounding error of an exact sensor, which must not be taken for information.
-
-        Measuring x₀ - x₁ exactly a second time yields only rounding, whose size shows in neither
-        the prediction nor its spread. So h is probed along each axis for the size of its terms.
-        """
-        sigma = np.linalg.norm(estimate._root, axis=2)
-        n = sigma.shape[1]
-        steps = sigma[:, :, None] * np.eye(n, n + 1)
-        values = self._evaluate(sensor, estimate, steps, args)
-        with np.errstate(all="ignore"):
-            slopes = np.abs(values[:, :n] - values[:, n:]) / sigma[:, :, None]
-            terms = np.nan_to_num(slopes * (np.abs(estimate._mean) + sigma)[:, :, None], posinf=0)
-        return self._rounding * (np.abs(z) + terms.sum(axis=1))
+def _transform(
+    model: Bound, dx: Array, states: Grid, noisy: Augmented | None
+) -> tuple[Array, Array]:
+    """A model's mean, and its deviations at the points of `noisy`, or else of `states`."""
+    if noisy and not model.model.additive:
+        return model.moments(repeat(dx, noisy.place, _NO_DRAWS), noisy.grid.weights, noisy.draws)
+    mean, deviations = model.moments(dx, states.weights)
+    return mean, repeat(deviations, noisy.place, noisy.draws) if noisy else deviations
 
 
 def _check_signed(prediction: Estimate, grid: Grid) -> None:
     """Catch what negative weights allow: a negative variance, or a mean lost in rounding."""
     sigma = np.linalg.norm(prediction._root, axis=2)
     prediction._fail(np.isnan(sigma).any(axis=1), "f", negative=True)
-    rounding = _EPSILON * grid.magnification * np.abs(prediction._mean)
+    rounding = EPSILON * grid.magnification * np.abs(prediction._mean)
     if grid.magnification > 100 and ((rounding > 0.1 * sigma) & (sigma > 0)).any():
         warnings.warn(
             "the rule's weights magnify rounding to over a tenth of a standard deviation; "

@@ -8,12 +8,9 @@ import numpy as np
 
 from . import _inputs
 from ._types import AnyArray, Array
-from .kernels.points import centre
 from .noise import Noise, as_noise
 
 Arguments = Mapping[str, Any]
-
-_NOTHING, _NO_SHIFT = np.empty((0, 0, 0)), np.empty(0)
 
 
 def _keywords(function: Callable[..., Any]) -> set[str] | None:
@@ -101,7 +98,9 @@ class Model:
         if self.vectorized:
             values = function(*inputs, **args)
         else:  # each result is copied at once, in case the function reuses one buffer
-            values = [np.array(function(*row, **args)) for row in zip(*inputs, strict=True)]
+            values = [
+                np.array(function(*row, **args), subok=True) for row in zip(*inputs, strict=True)
+            ]
         ready = type(values) is np.ndarray and values.dtype == float and values.flags.carray
         if not (ready and values.ndim == 2 and len(values) == runs * count):
             values = self._checked(values, inputs[0].shape)
@@ -110,6 +109,8 @@ class Model:
     def _checked(self, values: Any, given: tuple[int, ...]) -> Array:
         """What the function returned for points of shape `given`, as a new float array."""
         try:
+            if np.ma.isMaskedArray(values if self.vectorized else values[0]):
+                values = _inputs.floats(values, "its masked array")
             array = np.array(values, order="C").astype(float, casting="same_kind", copy=False)
         except (TypeError, ValueError) as error:
             raise ValueError(
@@ -124,13 +125,10 @@ class Model:
             raise ValueError(f"{self._symbol} must return a vector, not shape {array.shape[1:]}")
         return array
 
-    def _centre(
-        self, values: Array, weights: Array, noise: Noise | None, dx: Array
-    ) -> tuple[Array, Array]:
-        """The mean of the function's `values` with added `noise`, and their deviations from it."""
-        size, moves = values.shape[2], isinstance(self, Dynamics)
-        if moves and size != dx.shape[1]:
-            raise ValueError(f"f must return a state of {dx.shape[1]} components, not {size}")
+    def _check_size(self, size: int, n: int, noise: Noise | None) -> None:
+        """Hold the size of what the function returned to the state, angles and added noise."""
+        if size != n and isinstance(self, Dynamics):
+            raise ValueError(f"f must return a state of {n} components, not {size}")
         if self.angles and self.angles[-1] >= size:
             raise ValueError(
                 f"angles lists component {self.angles[-1]}, but {self._symbol} returns {size} "
@@ -141,8 +139,6 @@ class Model:
                 f"noise has {noise.dim} components, but {self._symbol} returns {size}; "
                 f"give a {size} x {size} covariance, or repeat a scalar model with .iid({size})"
             )
-        shift = noise._mean if noise is not None and noise.dim == size else _NO_SHIFT
-        return centre(values, weights, shift, self._angles, dx if moves else _NOTHING)
 
 
 class Dynamics(Model):
@@ -197,6 +193,12 @@ class Sensor(Model):
         jacobian: Callable[..., Any] | None = None,
     ) -> None:
         super().__init__(h, noise, additive, angles, vectorized, jacobian)
+
+    @property
+    def _size(self) -> int | None:
+        """The measurement's size, if the noise fixes it."""
+        noise = self._noise
+        return noise.dim if self.additive and isinstance(noise, Noise) and not noise._zero else None
 
     @property
     def h(self) -> Callable[..., Any]:

@@ -12,7 +12,6 @@ from ._types import Array
 from ._update import Policy
 from .estimate import Estimate, FilterError, Outcome, Report
 from .models import Arguments, Dynamics, Sensor
-from .noise import Noise
 
 # A batch goes through in blocks of about this many points, which bounds memory and suits caches.
 _BLOCK_POINTS = 2**14
@@ -68,6 +67,10 @@ def require(value: Any, kind: type, name: str, example: str) -> None:
         raise TypeError(f"{name} must be a pl.{kind.__name__}, such as {example}, not {value!r}")
 
 
+def _blank(y: Array) -> bool:
+    return not y.size or (math.isnan(y.item(0)) and bool(np.isnan(y).all()))
+
+
 class BaseFilter(ABC):
     """The steps that all filters offer. A filter holds no state, so one can serve many tracks."""
 
@@ -109,24 +112,19 @@ class BaseFilter(ABC):
         ys: Any,
         *,
         sensor: Any = None,
-        sensor_args: Mapping[str, Any] | None = None,
+        sensor_args: Any = None,
         **args: Any,
     ) -> Track:
         """Predict, then update, for each row of `ys`, (steps, m) or for a batch (runs, steps, m).
 
         Keyword arguments go to f, and `sensor_args` to h. Each of them, and `sensor`, is either a
-        constant or a sequence with one entry for each step. In a batch a run that fails is marked
-        in `failed` and the others carry on; a single run raises `FilterError`.
+        constant or a sequence with one entry for each step; `sensor_args` is a mapping of those,
+        or a list with one mapping for each step. In a batch a run that fails is marked in `failed`
+        and the others carry on; a single run raises `FilterError`.
         """
         require(prior, Estimate, "prior", "pl.Estimate(x0, P0)")
         sensor = self.sensor if sensor is None else sensor
-        several = isinstance(sensor, list | tuple)
-        for each in sensor if several else [sensor]:
-            require(each, Sensor, "sensor", "pl.Sensor(h, noise=R)")
-        sized = not several and sensor.additive and isinstance(sensor.noise, Noise)
-        rows, batched = _readings.series(
-            ys, sensor.noise.dim if sized else None, several or not sized
-        )
+        rows, batched = _readings.series(ys, sensor._size if isinstance(sensor, Sensor) else None)
         steps, n = len(rows), prior._mean.shape[1]
         runs = len(rows[0]) if batched and steps else len(prior._mean)
         if not prior._single and runs != len(prior._mean):
@@ -134,8 +132,7 @@ class BaseFilter(ABC):
                 f"ys has {runs} runs, but prior has {len(prior._mean)}; make them agree"
             )
         schedule = _readings.Schedule(args, steps)
-        sensors = _readings.Schedule({"sensor": sensor}, steps)
-        sensor_schedule = _readings.Schedule(sensor_args or {}, steps)
+        sensors = self._sensors(sensor, sensor_args, steps)
 
         width = max((row.shape[1] for row in rows), default=0)
         track = Track((steps, runs, n), width, batched or not prior._single, schedule)
@@ -147,9 +144,8 @@ class BaseFilter(ABC):
                 try:
                     estimate = self._observe(
                         self._predict(estimate, schedule[step]),
-                        None if math.isnan(y.item(0)) and np.isnan(y).all() else y,
-                        sensors[step]["sensor"],
-                        sensor_schedule[step],
+                        None if _blank(y) else y,
+                        *sensors[step],
                     )
                 except Exception as error:
                     error.add_note(f"This happened at step {step}, counting rows of ys from 0.")
@@ -158,6 +154,21 @@ class BaseFilter(ABC):
                     raise
                 track._store(step, block, estimate)
         return track
+
+    def _sensors(self, sensor: Any, args: Any, steps: int) -> list[tuple[Sensor, Arguments]]:
+        """Each step's sensor, where None is the filter's own, and its arguments."""
+        listed = _readings.Schedule({"sensor": sensor, "sensor_args": args}, steps)
+        shared = _readings.Schedule(args, steps) if isinstance(args, Mapping) else None
+        pairs = []
+        for step in range(steps):
+            entry = listed[step]
+            own = shared[step] if shared else entry["sensor_args"] or {}
+            if not isinstance(own, Mapping):
+                raise TypeError(f"sensor_args must map names to values, and {own!r} does not")
+            chosen = self.sensor if entry["sensor"] is None else entry["sensor"]
+            require(chosen, Sensor, "sensor", "pl.Sensor(h, noise=R)")
+            pairs.append((chosen, own))
+        return pairs
 
     def _blocks(self, runs: int, n: int) -> list[slice]:
         size = max(_BLOCK_POINTS // self._count(n), 1)
@@ -168,8 +179,7 @@ class BaseFilter(ABC):
     ) -> Estimate:
         """An update, which does not call the sensor if there is no reading or no run left."""
         if y is None or not (estimate._intact or np.isfinite(estimate._mean).any()):
-            sized = sensor.additive and isinstance(sensor.noise, Noise)
-            return estimate._skip(sensor.noise.dim if sized else 1)
+            return estimate._skip(sensor._size or 1)
         return self._correct(estimate, y, sensor, args)
 
     @abstractmethod

@@ -57,6 +57,16 @@ REFUSALS = {
     ),
     r"noise has 1 components, but h returns 2.*iid\(2\)": lambda: measured(same, SKEWED, [0, 0]),
     "angles lists component 1": lambda: measured(np.sum, angles=[1]),
+    "angles lists component 2, but the state has 2": lambda: pl.Filter(
+        "UKF", pl.Dynamics(same, angles=[2]), PAIR
+    ).update(PRIOR, [0, 0]),
+    "h returned NaN": lambda: measured(lambda x: np.ma.sqrt(x[:, 0]), vectorized=True),
+    "h returned NaN or infinity": lambda: measured(lambda x: np.ma.sqrt(x[:1])),
+    "noise must be a covariance": lambda: pl.Sensor(same, stats.Normal()),
+    "no moment 4 that": lambda: pl.noise.as_noise(stats.zipf(4.5)).moment(4),
+    "matching its moments takes 2,884,000 points": lambda: pl.Filter(
+        "CACUKF-6", pl.Dynamics(same, pl.noise.Empirical(np.eye(4000, 8))), PAIR
+    ).predict(pl.Estimate(np.zeros(8), np.eye(8))),
     "each index in angles": lambda: pl.Sensor(same, 1, angles=[0.5]),
     r"index components as x\[\.\.\., i\]": lambda: measured(lambda x: x[0], vectorized=True),
     "h must return real numbers": lambda: measured(lambda x: None),

@@ -3,6 +3,7 @@
 import pickle
 import subprocess
 import sys
+from collections import deque
 
 import numpy as np
 import pandas as pd
@@ -160,6 +161,31 @@ def test_measurements_in_any_container():
     prior = pl.Estimate(pd.Series(MODEL.prior.mean), pd.DataFrame(MODEL.prior.cov))
     assert_array_equal(kf.update(kf.predict(prior), frame.iloc[0]).mean, expected[0])
     assert kf.run(prior, np.empty((0, 2))).cov.shape == (0, 2, 2)
+
+
+def test_a_batch_in_lists_is_not_taken_for_steps_when_the_noise_varies():
+    ys, prior = [[[1.0], [2]], [[40], [50]]], pl.Estimate(0, 1)
+    filters = (pl.Filter("UKF", pl.Dynamics(same, 1), pl.Sensor(same, R)) for R in (1, lambda: 1))
+    assert_array_equal(*(kf.run(prior, ys).mean for kf in filters))
+
+
+def test_a_sensor_whose_size_varies_down_to_nothing():
+    sensor = pl.Sensor(lambda x, at: x - at, lambda at: np.eye(len(at)))
+    kf, prior = pl.Filter("QUKF", pl.Dynamics(same), sensor), pl.Estimate(0, 1)
+    ys, at = [[1, 0], [], [1, 0, -1]], [[0, 1], [], [0, 1, 2]]
+    for given in (ys, pd.Series(ys)):
+        assert_allclose(
+            kf.run(prior, given, sensor_args={"at": at}).mean.T, [[2 / 3, 2 / 3, 5 / 6]]
+        )
+    assert kf.update(prior, np.array([]), at=[]).order == 0
+
+
+def test_several_sensors_in_a_padded_batch_each_with_its_own_arguments():
+    kf = pl.Filter("QUKF", pl.Dynamics(lambda x, u: x + u), pl.Sensor(same, np.eye(2)))
+    sensors = pd.Series([None, pl.Sensor(lambda x, k: k * x.sum(), 1)])
+    options = {"sensor": sensors, "sensor_args": [None, {"k": 1}], "u": deque([0, 1])}
+    track = kf.run(pl.Estimate([0, 0], np.eye(2)), [[[2, 4], [7, None]]] * 3, **options)
+    assert_allclose(track.mean[:, -1], [[2.5, 3.5]] * 3)
 
 
 def test_a_batch_may_have_a_prior_for_each_run():

@@ -81,6 +81,11 @@ def test_a_heading_turns_through_the_cut_however_uncertain(make, variance):
     check(kf.predict(pl.Estimate(3.0, variance)), [3.3 - 2 * np.pi], [[variance + 0.01]])
 
 
+def test_a_compass_finds_a_heading_that_was_unknown(make):
+    kf = make(lambda x: (x[:1] + np.pi) % (2 * np.pi) - np.pi, 1.0, angles=[0])
+    check(kf.update(pl.Estimate([0, 0], np.diag([9, 1])), 0.5), [0.45, 0], np.diag([0.9, 1]))
+
+
 @pytest.mark.parametrize(
     "ys", [[np.nan, 4], [None, 4], [None, [4]], np.ma.array([7, 4], mask=[True, False])]
 )

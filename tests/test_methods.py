@@ -75,6 +75,28 @@ def test_under_gaussian_noise_the_extended_filter_is_the_ekf(order, given):
         assert_allclose(cov, P, atol=1e-12 if given else 1e-5)
 
 
+def test_numerical_derivatives_far_from_the_origin():
+    clock = pl.Sensor(lambda t: np.sin((t - 1.7e9) / 16), 1e-6)
+    estimate = pl.ExtendedFilter(pl.Dynamics(same), clock).update(pl.Estimate(1.7e9, 1), 0.5 / 16)
+    assert estimate.mean[0] - 1.7e9 == pytest.approx(0.5, abs=1e-3)
+    kf = pl.ExtendedFilter(pl.Dynamics(lambda x: [x[0] + x[1], x[1]]), clock)
+    cov = kf.predict(pl.Estimate([1.5e11, 0], np.diag([1, 1e-4]))).cov
+    assert cov[0, 1] == pytest.approx(1e-4, rel=0.05)
+
+
+def test_an_exact_constraint_adds_nothing_twice_in_an_ensemble_or_inside_a_sensor():
+    inside = pl.Sensor(lambda x, v: [x[0] - 0.7 * x[1], x[1] + v[0]], 1, additive=False)
+    still = pl.Dynamics(same)
+    for kf in (
+        pl.EnsembleFilter(still, inside, members=50),
+        pl.Filter("QAUKF", still, inside),
+        pl.ExtendedFilter(still, inside),
+    ):
+        track = kf.run(pl.Estimate([10, 3], [[2, 0.3], [0.3, 1]]), [[0.3, None]] * 10)
+        assert_allclose(track.cov[-1], track.cov[0], rtol=1e-6)
+        assert_allclose(track.mean[-1], track.mean[0], rtol=1e-6)
+
+
 def test_the_extended_filter_linearises_in_the_noise_too():
     inside = pl.Sensor(lambda x, v: x * (1 + v / 10), SKEWED, additive=False)
     tangent = pl.Sensor(same, pl.noise.Discrete([-0.3, 1.2], [0.8, 0.2]))

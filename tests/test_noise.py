@@ -81,3 +81,29 @@ def test_given_moments_serve_as_well_as_their_distribution():
     given = pl.noise.Moments(atoms.cov, third, fourth, mean=atoms.mean)
     filters = (pl.Filter("QUKF", pl.Dynamics(np.sin), pl.Sensor(np.exp, v)) for v in (atoms, given))
     assert_allclose(*(kf.update(pl.Estimate([0, 0], COV), [2, 3]).mean for kf in filters))
+
+
+@pytest.mark.parametrize(
+    ("frozen", "degree", "standardised"),
+    [
+        (stats.poisson(1e4), 6, 15 + 25e-4 + 1e-8),
+        (stats.gamma(1e4), 6, 15 + 130e-4 + 120e-8),
+        (stats.randint(1000, 1002), 8, 1),
+        (stats.laplace(), 8, math.factorial(8) / 16),
+        (stats.t(9), 8, 7**4 * 105 / (7 * 5 * 3)),
+        (stats.arcsine(), 4, 1.5),
+        (stats.triang(0.3), 4, 2.4),
+        (stats.lognorm(1), 4, np.exp(4) + 2 * np.exp(3) + 3 * np.exp(2) - 3),
+        (stats.rv_discrete(values=([-1, 4], [0.8, 0.2])), 3, 1.5),
+        (stats.rv_histogram(([1, 1], [0, 1, 2]), density=False), 4, 1.8),
+    ],
+)
+def test_scipy_moments_with_far_means_kinks_and_heavy_tails(frozen, degree, standardised):
+    noise = as_noise(frozen)
+    assert noise.moment(degree) / noise.moment(2) ** (degree / 2) == pytest.approx(standardised)
+
+
+def test_noise_on_a_circle():
+    angles = np.linspace(-np.pi, np.pi, 20_001)
+    expected = np.average(angles**4, weights=np.exp(50 * np.cos(angles)))
+    assert as_noise(stats.vonmises(50)).moment(4) == pytest.approx(expected)

@@ -111,10 +111,10 @@ def test_the_limit_is_inclusive():
     ("make", "arguments", "error", "message"),
     [
         (cut, (0,), ValueError, "dim must be at least 1"),
-        (cut, (2.5,), TypeError, "dim must be an integer"),
-        (cubature, (True,), TypeError, "dim must be an integer"),
+        (cut, (2.5,), ValueError, "dim must be a whole number"),
+        (cubature, (True,), ValueError, "dim must be a whole number"),
         (cut, (3, 5), ValueError, "order must be 4, 6 or 8"),
-        (thin_cut, (3, "4"), TypeError, "order must be an integer"),
+        (thin_cut, (3, "4"), ValueError, "order must be a whole number"),
         (gauss_hermite, (2, 0), ValueError, "order must be at least 1"),
         (gauss_hermite, (1, 500), ValueError, "order must be at most"),
         (unscented, (2, 0), ValueError, "alpha must be positive"),

@@ -8,6 +8,9 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import compiler, compiler_machinery, lowering, typed_passes
 
+if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+    raise ImportError("paperlib's kernels exist only as compiled code; unset NUMBA_DISABLE_JIT")
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered for vector instructions. NaN and infinity keep their meaning.

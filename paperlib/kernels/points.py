@@ -71,16 +71,16 @@ def all_finite(array: Array) -> bool:
 
 
 @step
-def _unwind(offsets: Array, before: Array, weights: Array) -> None:
+def _unwind(offsets: Array, guide: Array, weights: Array) -> None:
     """Lift angles from the circle to the line, each to within half a turn of their centre.
 
-    `before` is each point's deviation ahead of the step, or empty. Only the change since then is
-    wrapped, so a heading too uncertain to fit on the circle keeps its variance.
+    `guide` is each point's rough deviation, or empty. Only the difference from that is wrapped,
+    so a heading too uncertain to fit on the circle keeps its variance.
     """
     widest = 0.0
     for c in range(len(offsets)):
-        if len(before):
-            offsets[c] -= before[c] - before[0]
+        if len(guide):
+            offsets[c] -= guide[c] - guide[0]
         offsets[c] = wrap(offsets[c])
         widest = max(widest, abs(offsets[c]))
     if widest > np.pi / 2:  # the first point may be too far off-centre to serve as reference
@@ -91,18 +91,18 @@ def _unwind(offsets: Array, before: Array, weights: Array) -> None:
         middle = np.arctan2(sine, cosine)
         for c in range(len(offsets)):
             offsets[c] = middle + wrap(offsets[c] - middle)
-    for c in range(len(before)):
-        offsets[c] += before[c] - before[0]
+    for c in range(len(guide)):
+        offsets[c] += guide[c] - guide[0]
 
 
 @kernel
 def centre(
-    points: Array, weights: Array, shift: Array, angles: AnyArray, before: Array
+    points: Array, weights: Array, shift: Array, angles: AnyArray, guide: Array
 ) -> tuple[Array, Array]:
     """The weighted means of `points` plus `shift`, and the points' deviations from them.
 
     Sums run over offsets from the first point, so huge weights do not magnify a large mean.
-    `before` holds the deviations that went into the dynamics, and is empty for a sensor.
+    `guide` (runs, n, points), which may be empty, tells on which turn each angle lies.
     """
     runs, count, n = points.shape
     means, deviations = np.empty((runs, n)), np.empty((runs, n, count))
@@ -113,7 +113,7 @@ def centre(
             for c in range(count):
                 deviations[r, i, c] = points[r, c, i] - first
         for i in angles:
-            _unwind(deviations[r, i], before[r, i] if len(before) else none, weights)
+            _unwind(deviations[r, i], guide[r, i] if len(guide) else none, weights)
         for i in range(n):
             offset = 0.0
             for c in range(count):

@@ -2,7 +2,8 @@
 
 from ._base import Independent, Noise
 from ._families import Discrete, Empirical, Gaussian, GaussianMixture
-from ._given import Distribution, Moments, as_noise
+from ._given import Moments, as_noise
+from ._scipy import Distribution
 
 __all__ = [
     "Discrete",

@@ -61,7 +61,7 @@ class Noise(ABC):
         """Centred points and positive weights with the right moments up to degree 2 · order."""
         if self.dim > 1:
             raise ValueError(
-                f"noise: {self!r} cannot be turned into points; for noise that is not additive, "
+                f"noise: {self!r} cannot be turned into points; for an augmented filter, "
                 "give independent scalar blocks, samples or a Gaussian mixture"
             )
         return _quadrature.from_moments(self._moments(np.arange(2 * order + 1)[:, None]))

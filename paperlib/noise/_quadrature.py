@@ -1,5 +1,7 @@
 """Points and positive weights that match the moments of any distribution."""
 
+import math
+
 import numpy as np
 
 from .. import _monomials
@@ -7,6 +9,8 @@ from .._types import Array
 from ..rules import MAX_POINTS
 
 Points = tuple[Array, Array]
+
+_MOST_WORK = 3e8
 
 
 def check_count(count: int) -> None:
@@ -57,13 +61,15 @@ def from_moments(moments: Array) -> Points:
 def thinned(points: Array, weights: Array, order: int) -> Points:
     """A subset with the same moments to degree 2 · order, no larger than their number.
 
-    Carathéodory's theorem says that it exists; non-negative least squares finds it.
+    Carathéodory's theorem says that it exists; non-negative least squares finds it. Where that
+    would take more than about a second, all the points stay.
     """
     from scipy.optimize import nnls
 
+    count = math.comb(points.shape[1] + 2 * order, 2 * order)
+    if len(points) <= count or len(points) * count**2 > _MOST_WORK:
+        return points, weights
     sigma = np.sqrt(weights @ points**2)
     terms = _monomials.evaluate(points / np.where(sigma > 0, sigma, 1), 2 * order)
-    if len(points) <= terms.shape[1]:
-        return points, weights
     chosen, _ = nnls(terms.T, weights @ terms, maxiter=100 * len(points))
     return points[chosen > 0], chosen[chosen > 0] / chosen.sum()

@@ -4,7 +4,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from paperlib.rules._limits import real, require_fit, whole
+from paperlib._inputs import whole
+from paperlib.rules._limits import real, require_fit
 from paperlib.rules._rule import Rule
 
 _MAX_HERMITE = 200  # the outer weights underflow not far beyond
@@ -22,7 +23,7 @@ def unscented(dim: int, alpha: float = 1, beta: float = 0, kappa: float | None =
     The default κ = max(3 - n, 0) gets E[ξ⁴] right up to three dimensions, and with α = 1 leaves no
     weight negative in any.
     """
-    dim, alpha, beta = whole("dim", dim), real("alpha", alpha), real("beta", beta)
+    dim, alpha, beta = whole(dim, "dim", 1), real("alpha", alpha), real("beta", beta)
     kappa = max(3 - dim, 0) if kappa is None else real("kappa", kappa)
     require_fit(f"unscented({dim})", dim, _SMALLER, extra=2 * dim + 1)
     if alpha <= 0:
@@ -40,14 +41,14 @@ def unscented(dim: int, alpha: float = 1, beta: float = 0, kappa: float | None =
 
 def cubature(dim: int) -> Rule:
     """The spherical-radial cubature rule: 2n equal weights at ±√n on the axes, of degree 3."""
-    dim = whole("dim", dim)
+    dim = whole(dim, "dim", 1)
     require_fit(f"cubature({dim})", dim, _SMALLER, extra=2 * dim)
     return _cubature(dim)
 
 
 def gauss_hermite(dim: int, order: int) -> Rule:
     """The Gauss-Hermite grid with `order` points on each axis, exact to degree 2 order - 1."""
-    dim, order = whole("dim", dim), whole("order", order)
+    dim, order = whole(dim, "dim", 1), whole(order, "order", 1)
     cure = "Lower the order, or use cut, thin_cut (to 32 dimensions) or unscented."
     require_fit(f"gauss_hermite({dim}, order={order})", dim, cure, base=order)
     if order > _MAX_HERMITE:

@@ -3,11 +3,12 @@
 from functools import lru_cache, partial
 from math import comb
 
+from paperlib._inputs import whole
 from paperlib.rules._classic import gauss_hermite
 from paperlib.rules._closed_form import cut4, cut6
 from paperlib.rules._cut8 import cut8
 from paperlib.rules._families import Family, assemble
-from paperlib.rules._limits import MAX_POINTS, amount, require_fit, whole
+from paperlib.rules._limits import MAX_POINTS, amount, require_fit
 from paperlib.rules._orthogonal import orthogonal_array
 from paperlib.rules._rule import Rule
 
@@ -32,7 +33,7 @@ def cut(dim: int, order: int = 4) -> Rule:
     to 9, and order 8 in 2 to 6 (with a second set of corners from 3). The larger ones extend the
     construction. In one dimension the rule is Gauss-Hermite, the smallest of its degree.
     """
-    dim, order = whole("dim", dim), _order(order)
+    dim, order = whole(dim, "dim", 1), _order(order)
     call = f"cut({dim}, order={order})"
     if order == 4:
         require_fit(call, dim, _alternatives(dim, order), base=2, extra=2 * dim)
@@ -55,7 +56,7 @@ def thin_cut(dim: int, order: int = 4) -> Rule:
     Order 4 reaches 32 dimensions (278 points in 11, 2,096 in 24) and order 6 reaches 15. Thinning
     saves points from dim = order + 2 on; below that, and so at order 8, this is `cut` itself.
     """
-    dim, order = whole("dim", dim), _order(order)
+    dim, order = whole(dim, "dim", 1), _order(order)
     if dim > _THIN_REACH[order]:
         raise ValueError(
             f"thin_cut({dim}, order={order}) does not exist: that order ends at "
@@ -82,7 +83,7 @@ def _solve(dim: int, order: int) -> list[Family]:
 
 
 def _order(order: object) -> int:
-    order = whole("order", order)
+    order = whole(order, "order", 1)
     if order not in _REACH:
         raise ValueError(
             f"order must be 4, 6 or 8, not {order}. Each is exact to one degree more; for less use "

@@ -1,21 +1,12 @@
 """Checks on a rule's arguments and size, made before anything is allocated."""
 
 import math
-from numbers import Integral, Real
+from numbers import Real
 
 MAX_POINTS = 1_000_000
 """The most points that a built-in rule may have."""
 
 _MAX_COORDINATES = 32 * MAX_POINTS  # 256 MB
-
-
-def whole(name: str, value: object) -> int:
-    """`value` as a positive int."""
-    if isinstance(value, bool) or not isinstance(value, Integral):
-        raise TypeError(f"{name} must be an integer, not {value!r}")
-    if int(value) < 1:
-        raise ValueError(f"{name} must be at least 1, not {value}")
-    return int(value)
 
 
 def real(name: str, value: object) -> float:

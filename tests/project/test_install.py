@@ -82,4 +82,4 @@ def test_an_install_from_a_git_url_runs(source, tmp_path):
     site = tmp_path / "site"
     pip("install", "--no-compile", "--target", site, f"git+{source.as_uri()}")
     assert files(site / "paperlib") == files(source / "paperlib")
-    assert ANSWER in run_filter(site, NUMBA_DISABLE_JIT="1")  # the other test compiles
+    assert ANSWER in run_filter(site, NUMBA_OPT="0")
