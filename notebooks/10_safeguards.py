@@ -61,7 +61,12 @@ for label, kf in three.items():
 # polynomial keeps a vote: the filter applies a share of the linear update, equal to the
 # polynomial's component along it. That share is at most 1, and at least enough to move as far as a
 # one-sigma reading would, so that a filter whose own state is wrong still finds its way back. The
-# covariance follows from Joseph's form. Gaussian noise has no tail to blame, and gets a share of 1.
+# covariance follows from Joseph's form.
+#
+# Gaussian noise has no tail to blame. An unusual reading then means an unusual state, which is just
+# where a curved model needs the polynomial most; falling back early loses halo orbits that the bare
+# filter keeps. So under Gaussian noise both tests allow as much as a seven-sigma reading gives, and
+# beyond that the share is 1.
 
 # %%
 readings = np.linspace(-30, 30, 1200)
@@ -173,8 +178,8 @@ report.table(*scoreboard(rows, "km", digits=4))
 # %% [markdown]
 # ## What the safeguards cost
 #
-# Where the polynomial is right even in the tails, falling back there gives some of the gain away.
-# The scalar problem of chapter 6 is such a case.
+# The tables above show the cost under skewed noise. Under Gaussian noise the risk is to fall back
+# where the polynomial is right even in the tails, as it is in the scalar problem of chapter 6.
 
 # %%
 arctan, cost = scalar.READINGS["likely"], {}
@@ -185,7 +190,7 @@ for name in "UKF", "QCUKF-4", "CCUKF-6":
     )
     errors = [np.sqrt(weights @ (mean[:, 0] - x) ** 2) for mean in means]
     cost[name] = dict(zip(["bare", "guarded"], errors, strict=True))
-rows = [[name, *(f"{error:.3f}" for error in own.values())] for name, own in cost.items()]
+rows = [[name, *(f"{error:.4f}" for error in own.values())] for name, own in cost.items()]
 report.table(["RMSE", "bare", "guarded"], rows)
 report.record("safeguards", other_noise=others, scalar=cost)
 
@@ -205,10 +210,9 @@ report.record("safeguards", other_noise=others, scalar=cost)
 #   run or does worse than the UKF. Symmetric noise gives a quadratic nothing to use, and takes a
 #   cubic.
 # - **The cost is a little accuracy.** On the runs that it kept, the bare cubic had
-#   0.0145<!--=safeguards.relative.bare_CCUKF-6.sigma.value--> km. On the scalar problem the cubic's
-#   RMSE rises from 0.021<!--=safeguards.scalar.CCUKF-6.bare--> to
-#   0.024<!--=safeguards.scalar.CCUKF-6.guarded-->, where the UKF has
-#   0.039<!--=safeguards.scalar.UKF.bare-->.
+#   0.0145<!--=safeguards.relative.bare_CCUKF-6.sigma.value--> km. The scalar problem pays next to
+#   nothing: the cubic's RMSE is 0.0211<!--=safeguards.scalar.CCUKF-6.bare--> bare and
+#   0.0211<!--=safeguards.scalar.CCUKF-6.guarded--> guarded.
 # - **The cubic's covariance stays cautious.** On noise with a few exact values, a safeguard acts at
 #   99%<!--=safeguards.guarded.CCUKF-6--> of the cubic filter's steps, and at
 #   2%<!--=safeguards.guarded.QUKF--> of the QUKF's. The cubic's mean NEES is

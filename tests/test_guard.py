@@ -97,6 +97,25 @@ def test_three_body(seed):
     assert max(study[name].lost for name in others) <= 5
 
 
+@pytest.mark.parametrize(("seed", "run"), [(3, 296), (5, 556), (10, 0)])
+def test_the_guard_lets_the_polynomial_save_a_close_pass_that_the_ukf_loses(seed, run):
+    problem = three_body.problem()
+    (truth,), (ys,) = problem.simulate(range(run, run + 1), seed)
+    for name in "UKF", "QCUKF-4", "CCUKF-6", "QACUKF-4", "CACUKF-6":
+        track = problem.filter(name).run(problem.prior, ys, **problem.args)
+        worst = np.linalg.norm((track.mean - truth)[:, :3], axis=1).max()
+        assert (worst > problem.lost_beyond) == (name == "UKF")
+
+
+@pytest.mark.parametrize("name", ["QCUKF-6", "CCUKF-6"])
+def test_a_far_reading_of_a_curved_gaussian_sensor_gets_the_linear_update(name):
+    models, prior = (pl.Dynamics(same), pl.Sensor(np.arctan, 1e-4)), pl.Estimate(1, 0.05)
+    readings = np.pi / 4 + 0.12 * np.array([[-1e3], [-8], [8], [1e3]])
+    linear, guarded = (pl.Filter(n, *models).update(prior, readings) for n in ("CUKF-6", name))
+    assert_allclose(guarded.mean, linear.mean)
+    assert guarded.guarded.all()
+
+
 def test_the_bare_filters_do_lose_runs():
     for problem, name in [(relative.problem(), "CCUKF-6"), (three_body.problem(), "QAUKF")]:
         bare = {name: problem.filter(name, guard=False)}

@@ -15,6 +15,7 @@ from .lanes import LaneArray, Lanes, Mask, some, splat, where
 from .stack import Stack
 
 FAR = 25.0  # five sigmas, squared
+GAUSSIAN_FAR = 49.0  # seven
 CLAIM = 0.3  # the share of a direction's variance that one higher degree may remove at once
 _FIRM = 1e-9  # a monomial with less of its variance its own is all but a blend of the others
 _IDLE = 1e-18  # gains that remove this share of a variance are rounding
@@ -22,7 +23,12 @@ _IDLE = 1e-18  # gains that remove this share of a variance are rounding
 
 @step
 def choose_order(
-    stack: Stack, values: LaneArray, ends: AnyArray, allowed: Lanes, shares: LaneArray
+    stack: Stack,
+    values: LaneArray,
+    ends: AnyArray,
+    allowed: Lanes,
+    gaussian: bool,
+    shares: LaneArray,
 ) -> tuple[Lanes, Lanes, Lanes]:
     """Drop the degrees that would extrapolate, or that have no variance of their own.
 
@@ -31,10 +37,14 @@ def choose_order(
     many monomials. Returns the order left; the highest order that is well enough determined to
     have a say on a far reading; and the reading's surprise, the mean square of the polynomials
     left, which is 1 on average.
+
+    Gaussian noise cannot explain an unusual reading, so the state must, and it is just there that
+    a curved model needs the polynomial. It gets leeway: r²ᵈ / d! is about the squared length, at
+    degree d, of a Gaussian reading r sigmas out.
     """
     length, count = lengths(stack, values, 0, ends[1] - 1)
-    near, sound = length <= FAR + 2 * count, allowed > 0.0
-    firm = sound
+    near, sound = length <= (GAUSSIAN_FAR if gaussian else FAR) + 2 * count, allowed > 0.0
+    firm, leeway = sound, GAUSSIAN_FAR if gaussian else 0.0
     order = top = surprise = splat(1.0)
     for degree in range(2, len(ends)):
         first, stop = ends[degree - 1] - 1, ends[degree] - 1
@@ -45,7 +55,8 @@ def choose_order(
             absent = (stack.pivots[k] == 0.0) & (known == 0.0)
             sound = sound & (absent | (stack.pivots[k] > 0.0)) & (allowed >= degree)
             firm = firm & sound & (stack.pivots[k] >= _FIRM * known)
-        trusted = sound & near & (length <= FAR * count)
+        leeway *= GAUSSIAN_FAR / degree
+        trusted = sound & near & (length <= FAR * count + leeway)
         top, order = where(firm, degree, top), where(trusted, degree, order)
         surprise = where(trusted, length / count, surprise)
     for degree in range(2, len(ends)):

@@ -188,7 +188,7 @@ def _restrain(
     Gaussian noise has no atoms to mistake, and no tail that would explain a far reading, so for
     it the only safeguard is a lower order.
     """
-    order, top, surprise = guard.choose_order(stack, values, ends, allowed, shares)
+    order, top, surprise = guard.choose_order(stack, values, ends, allowed, gaussian, shares)
     acted = order < len(ends) - 1
     if not gaussian:
         acted = acted | guard.temper(stack, ends, surprise, root, scratch, spare_root, shares)
