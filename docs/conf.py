@@ -25,7 +25,7 @@ exclude_patterns = [".*", "build", "reruns"]
 
 nb_execution_mode = "off"
 nb_render_markdown_format = "myst"  # for tables in outputs
-myst_enable_extensions = ["dollarmath"]
+myst_enable_extensions = ["dollarmath", "html_image"]
 myst_dmath_double_inline = True
 myst_heading_anchors = 3
 # An unknown command is an error, which the browser check sees, rather than red text.
