@@ -117,7 +117,7 @@ def cubic_step(guard: bool = True, runs: int = 24) -> dict[str, float]:
         "flow": lambda: [problem.dynamics.f(x, **problem.args).shape for x in clouds],
     }
     steps = runs * problem.steps
-    result = best(jobs, steps)
+    result = best(jobs, steps, repeats=25)
     distinct = sum(len(x) for x in clouds) / steps
     return result | {"ratio": result["step"] / result["flow"], "distinct_points": distinct}
 

@@ -47,6 +47,16 @@ def test_range_rate_is_the_rate_of_the_range():
     assert now[1] == pytest.approx((after[0] - before[0]) / 2e-5, rel=1e-6)
 
 
+def test_range_and_rate_takes_any_layout_and_refuses_another_size():
+    states = np.random.default_rng(0).normal(size=(6, 37, 2)).T
+    distance = np.linalg.norm(states[..., :3], axis=-1)
+    rate = np.sum(states[..., :3] * states[..., 3:], axis=-1) / distance
+    np.testing.assert_allclose(three_body.range_and_rate(states), np.stack([distance, rate], -1))
+    assert three_body.range_and_rate([3, 4, 0, 5, 0, 0]).tolist() == [5, 3]
+    with pytest.raises(ValueError, match="x must hold states of 6"):
+        three_body.range_and_rate(np.ones((2, 3)))
+
+
 def test_the_three_body_runs_have_the_stated_noise():
     truth, ys = three_body.problem(noise_scale=2).simulate(200)
     kicks = truth[:, 1:] - cr3bp.flow(truth[:, :-1], three_body.STEP)

@@ -45,8 +45,8 @@ def eliminate(stack: Stack, k: int, columns: int, pivot: Lanes) -> None:
     stack.lower[k, k], stack.pivots[k] = 1.0, pivot
     inverse = where(pivot != 0.0, 1.0 / pivot, 0.0)
     for i in range(k + 1, len(stack.lower)):
-        stack.lower[i, k] = share = stack.lower[i, k] * inverse
-        stack.lower[i, k + 1] = sweep(stack, i, share, k, columns)
+        stack.lower[i, k] *= inverse
+    sweep(stack, k, columns)
 
 
 @step

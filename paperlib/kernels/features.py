@@ -10,7 +10,7 @@ from .._monomials import Monomials
 from .._types import Array
 from .jit import step
 from .lanes import LaneArray, splat, where
-from .stack import Stack, add_row, inner, put, span, weighted_sum
+from .stack import Stack, add_row, inner, multiply, put, span, weighted_sum
 
 # Both are fractions of a diagonal entry. Below the first a pivot is rounding, as an exact sensor's
 # is. The second lifts higher monomials clear of that, so none is taken for noise-free on rounding.
@@ -27,11 +27,7 @@ def expand(stack: Stack, count: int, table: Monomials, raw: LaneArray) -> None:
     rows, width = stack.rows, span(stack, count)
     raw[0, 0] = 1.0
     for a in range(table.ends[1], table.ends[-1]):
-        i, j = table.parent[a] - 1, table.factor[a]
-        for c in range(width):
-            rows[a - 1, c] = rows[i, c] * rows[j, c]
-        rows[a - 1, width:] = 0.0
-        raw[0, a] = weighted_sum(stack, a - 1, count)
+        raw[0, a] = multiply(stack, a - 1, table.parent[a] - 1, table.factor[a], count)
     for a in range(1, table.ends[-2]):
         raw[a, 0] = raw[0, a]
         for b in range(1, a + 1):

@@ -31,20 +31,18 @@ def spread(roots: Array, standard: Array) -> Array:
     return deviations
 
 
-@step
-def _shift(source: Array, offset: float, target: Array) -> None:
-    for c in range(len(source)):
-        target[c] = source[c] + offset
-
-
-@compact
+@kernel
 def place(means: Array, deviations: Array) -> Array:
     """The points themselves, in a new array that a model is free to overwrite."""
     runs, n, count = deviations.shape
     points = np.empty((runs, count, n))
     for r in range(runs):
-        for i in range(n):
-            _shift(deviations[r, i], means[r, i], points[r, :, i])
+        for i in range(0, n, 3):  # three components to a pass, since every pass visits all points
+            j, k = min(i + 1, n - 1), min(i + 2, n - 1)
+            x, y, z, target = means[r, i], means[r, j], means[r, k], points[r]
+            dx, dy, dz = deviations[r, i], deviations[r, j], deviations[r, k]
+            for c in range(count):
+                target[c, i], target[c, j], target[c, k] = x + dx[c], y + dy[c], z + dz[c]
     return points
 
 

@@ -15,6 +15,7 @@ from .jit import internal, kernel, step
 from .lanes import WIDTH, LaneArray, Lanes, across, floats, grouped, room, splat
 
 _FOLD_BEYOND = 100  # columns; about where a block of runs outgrows the first-level cache
+_TILE = 52  # items of a row; six such pieces take 20 kB
 
 Block = tuple[int, int]  # the first run, and how many there are
 
@@ -139,14 +140,48 @@ def add_row(stack: Stack, i: int, share: Lanes, j: int, columns: int) -> None:
 
 
 @step
-def sweep(stack: Stack, i: int, share: Lanes, k: int, columns: int) -> Lanes:
-    """In one pass, take a multiple of row k from row i and give its product with row k + 1."""
-    a, b, following, weights = stack.rows[i], stack.rows[k], stack.rows[k + 1], stack.rows[-1]
-    total = splat(0.0)
+def multiply(stack: Stack, target: int, i: int, j: int, columns: int) -> Lanes:
+    """Set a row to the product of rows i and j and then zeros, and give its weighted sum."""
+    product, a, b, total = stack.rows[target], stack.rows[i], stack.rows[j], splat(0.0)
     for c in range(span(stack, columns)):
-        a[c] = value = a[c] - share * b[c]
-        total += value * (following[c] * weights[c])
+        product[c] = value = a[c] * b[c]
+        total += value * stack.rows[-1, c]
+    product[span(stack, columns) :] = 0.0
     return across(total) if stack.folded else total
+
+
+@step
+def sweep(stack: Stack, k: int, columns: int) -> None:
+    """Subtract lower[i, k] times row k from each later row i, and take its product with row k + 1.
+
+    The products go to lower[i, k + 1]. Work goes by tiles of three rows and _TILE items, so that
+    the rows which every tile needs are loaded less often, and from the first-level cache.
+    """
+    lower, last, width = stack.lower, len(stack.lower) - 1, span(stack, columns)
+    for i in range(k + 1, last + 1):
+        lower[i, k + 1] = 0.0
+    for start in range(0, width, _TILE):
+        stop = min(start + _TILE, width)
+        for i in range(k + 1, last + 1, 3):  # the last row stands in for any beyond it
+            _sweep_tile(stack, k, i, min(i + 1, last), min(i + 2, last), start, stop)
+    if stack.folded:
+        for i in range(k + 1, last + 1):
+            lower[i, k + 1] = across(lower[i, k + 1])
+
+
+@step
+def _sweep_tile(stack: Stack, k: int, h: int, i: int, j: int, start: int, stop: int) -> None:
+    """Rows h, i and j may coincide, and h may be k + 1: keep the order of loads and stores."""
+    rows, lower = stack.rows, stack.lower
+    x, y, z, taken, following, weights = rows[h], rows[i], rows[j], rows[k], rows[k + 1], rows[-1]
+    of_x, of_y, of_z = lower[h, k], lower[i, k], lower[j, k]
+    sum_x, sum_y, sum_z = lower[h, k + 1], lower[i, k + 1], lower[j, k + 1]
+    for c in range(np.uint64(start), np.uint64(stop)):  # unsigned, so no test for a negative index
+        u, v, w = x[c] - of_x * taken[c], y[c] - of_y * taken[c], z[c] - of_z * taken[c]
+        x[c], y[c], z[c] = u, v, w
+        weighted = following[c] * weights[c]
+        sum_x, sum_y, sum_z = sum_x + u * weighted, sum_y + v * weighted, sum_z + w * weighted
+    lower[h, k + 1], lower[i, k + 1], lower[j, k + 1] = sum_x, sum_y, sum_z
 
 
 @step
