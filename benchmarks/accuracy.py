@@ -38,7 +38,7 @@ def _measure(problem: studies.Problem) -> dict[str, Any]:
     jobs = {
         name: partial(kf.run, problem.prior, ys, **problem.args) for name, kf in filters.items()
     }
-    cost = best(jobs, TIMED_RUNS * problem.steps, repeats=2)
+    cost = best(jobs, TIMED_RUNS * problem.steps, repeats=4)
     return {
         name: {"us": cost[name], "distance": float(own.distance.mean()), "lost": own.lost}
         for name, own in study.items()

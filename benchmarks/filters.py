@@ -70,7 +70,7 @@ def batch() -> dict[str, float]:
         # dynamax adds 1e-9 to the innovation's variance, which is 6e-6 here.
         result["dynamax_distance"] = _agree("dynamax", np.asarray(means), ys, 1e-2)
         jobs["dynamax"] = partial(theirs, ys)
-    result |= best(jobs, RUNS * PROBLEM.steps)
+    result |= best(jobs, RUNS * PROBLEM.steps, repeats=15)
     if "dynamax" in jobs:
         result["ratio"] = result["dynamax"] / result["QUKF"]
     return result | {"over_models": result["QUKF"] / result["models"]}
