@@ -38,8 +38,8 @@ STAMPS := $(call stamps,%)
 CHECK_NAMED = $(if $(filter $(NEEDS_DATA),$(NAME)),$(CHECK_DATA))
 
 # Not those that need another filter library or Dask, nor the long Monte Carlo studies.
-LIBRARY_TESTS := $(filter-out $(foreach name,filterpy stonesoup studies field guard_orbits experiments,\
-	$(wildcard tests/test_$(name)*.py)),$(wildcard tests/test_*.py))
+LIBRARY_TESTS := tests --ignore tests/project --ignore tests/chapters --ignore tests/studies \
+	--ignore tests/extras/compat --ignore-glob '*orbit*'
 
 .DEFAULT_GOAL := help
 ifeq ($(MAKECMDGOALS),figures)

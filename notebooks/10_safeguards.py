@@ -289,7 +289,7 @@ report.record("safeguards", relative=scores, guarded=guarded)
 # with the first $\chi$ of the table for which that is defined, and likewise for $f$. An error at a point
 # of the unrefined rule is passed on, as a UKF would pass it on.
 #
-# That is the whole guard. `tests/test_guard_equations.py` builds it from (10.2) to (10.12) and the table
+# That is the whole guard. `tests/update/test_guard_equations.py` builds it from (10.2) to (10.12) and the table
 # alone, and matches the library's mean and covariance at near and far readings.
 #
 # The three-body problem has six states and Gaussian noise, so it tests the exact noise moments, the

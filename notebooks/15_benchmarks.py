@@ -415,7 +415,7 @@ report.table(["filter", "models", *header], rows)
 # ## Will you get the same numbers?
 #
 # On growth and lorenz a filter can be chaotic, so that another processor's rounding grows from step to
-# step. The tracks are short enough: `tests/test_field.py` disturbs the readings in their last digits,
+# step. The tracks are short enough: `tests/chapters/test_benchmark_problems.py` disturbs the readings in their last digits,
 # and requires the polynomial filters' scores to hold to 2 parts in 10,000. A particle filter is more
 # fragile, since one changed resampling changes all that follows. So its results are read from
 # `benchmarks/field.json`, with those of the random models. The same tests recompute a few entries of

@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from kalman import SKEWED, Linear
 from numpy.testing import assert_allclose
 
 import paperlib as pl
+from kalman import SKEWED, Linear
 from paperlib import names, paper, reference
 from paperlib.problems import relative, three_body
 from paperlib.problems.scalar import Scalar

@@ -5,11 +5,11 @@ import functools
 
 import numpy as np
 import pytest
-from kalman import same
 from scipy import signal, stats
 
 import paperlib as pl
 from apparatus.field import RANGING, score
+from kalman import same
 from paperlib.extras.learning import checks, replay, rounds
 from paperlib.extras.whiteness import strong_correlation, winsorised
 

@@ -4,10 +4,10 @@ import functools
 
 import numpy as np
 import pytest
-from kalman import SKEWED, same
 from scipy import stats
 
 import paperlib as pl
+from kalman import SKEWED, same
 from paperlib import names
 
 pytestmark = pytest.mark.usefixtures("both_paths")

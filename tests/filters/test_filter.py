@@ -8,11 +8,11 @@ from collections import deque
 import numpy as np
 import pandas as pd
 import pytest
-from kalman import NAMES, SKEWED, Linear, build, same
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import paperlib as pl
+from kalman import NAMES, SKEWED, Linear, build, same
 from paperlib.arrays import twins
 from paperlib.problems import three_body
 

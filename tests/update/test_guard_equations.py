@@ -19,7 +19,7 @@ from scipy.linalg import solve_triangular
 
 import paperlib as pl
 
-CHAPTER = Path(__file__).parents[1] / "notebooks/10_safeguards.py"
+CHAPTER = Path(__file__).parents[2] / "notebooks/10_safeguards.py"
 
 
 def constants(gaussian):

@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from kalman import Linear, same
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import paperlib as pl
 from apparatus.field import CASES
+from kalman import Linear, same
 
 T3 = stats.t(3)
 NOISES = {

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from kalman import same
 from scipy import stats
 
 import paperlib as pl
+from kalman import same
 
 PRIOR = pl.Estimate(0, 0.02)
 

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from kalman import same
 from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
 
 import paperlib as pl
+from kalman import same
 from paperlib.extras import fitting
 from paperlib.extras.rounding import grid_step
 from paperlib.noise import Discrete, Gaussian, GaussianMixture, as_noise, fit

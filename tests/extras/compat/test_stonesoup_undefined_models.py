@@ -9,10 +9,10 @@ from stonesoup.models.transition.linear import RandomWalk
 from stonesoup.types.detection import Detection
 from stonesoup.types.hypothesis import SingleHypothesis
 from stonesoup.types.state import GaussianState
-from test_domains import ERRORS, NOISE, PRIOR, build
 
 import paperlib as pl
 from paperlib.compat.stonesoup import PolynomialPredictor, PolynomialUpdater
+from undefined_models import ERRORS, NOISE, PRIOR, build
 
 
 def soup(kf, mean=3.0, rule=None):

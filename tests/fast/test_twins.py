@@ -11,10 +11,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from kalman import Linear, build
 from numpy.testing import assert_allclose
 
 import paperlib as pl
+from kalman import Linear, build
 from paperlib.arrays import roots, twins
 from paperlib.extras.density import reduction
 from paperlib.extras.density.sums import GaussianSum

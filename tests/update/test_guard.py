@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from kalman import SKEWED, Linear, build, same
 from numpy.testing import assert_allclose
 from scipy import stats
 
 import paperlib as pl
+from kalman import SKEWED, Linear, build, same
 from paperlib.problems import three_body
 
 pytestmark = pytest.mark.usefixtures("both_paths")

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from kalman import same
 from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 import paperlib as pl
+from kalman import same
 from paperlib.noise import Empirical, Independent, as_noise, atoms, is_model, quantiles
 
 GAMMA = stats.make_distribution(stats.gamma)(a=2.0)

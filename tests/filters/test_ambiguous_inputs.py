@@ -5,11 +5,11 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from kalman import same
 from numpy.testing import assert_allclose
 from scipy import stats
 
 import paperlib as pl
+from kalman import same
 
 pytestmark = pytest.mark.usefixtures("both_paths")
 ORIGIN, PLANE = pl.Estimate(0, 1), pl.Estimate([0, 0], np.eye(2))

@@ -4,10 +4,10 @@ import dataclasses
 
 import numpy as np
 import pytest
-from kalman import Linear
 from numpy.testing import assert_allclose, assert_array_equal
 
 import paperlib as pl
+from kalman import Linear
 from paperlib.arrays.roots import tria
 from paperlib.filters.base import blocks
 from paperlib.filters.belief import Carried

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from kalman import Linear, build
 from numpy.testing import assert_allclose
 
 import paperlib as pl
+from kalman import Linear, build
 
 pytestmark = pytest.mark.usefixtures("both_paths")
 SEEDS, SIZES = st.integers(0, 10**6), st.integers(1, 3)

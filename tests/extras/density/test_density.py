@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from kalman import SKEWED, Linear, same
 from numpy.testing import assert_allclose
 from scipy import stats
 
 import paperlib as pl
 from apparatus.field import CASES, score
+from kalman import SKEWED, Linear, same
 from paperlib.problems import relative
 from paperlib.studies import monte_carlo
 

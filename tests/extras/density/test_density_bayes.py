@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
-from kalman import same
 from numpy.testing import assert_allclose
 from scipy import stats
 
 import paperlib as pl
 from apparatus.field import FIVE, score
 from apparatus.grid import grid_filter, moments
+from kalman import same
 from paperlib import studies
 
 Mixture = pl.noise.GaussianMixture

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from kalman import SKEWED, Linear, same
 from numpy.testing import assert_allclose
 from scipy import stats
 
 import paperlib as pl
+from kalman import SKEWED, Linear, same
 from paperlib.problems import relative
 from paperlib.studies import monte_carlo
 

@@ -5,10 +5,10 @@ import warnings
 
 import numpy as np
 import pytest
-from kalman import NAMES, SKEWED, build, same
 from numpy.testing import assert_allclose
 
 import paperlib as pl
+from kalman import NAMES, SKEWED, build, same
 
 pytestmark = pytest.mark.usefixtures("both_paths")
 F = np.array([[1.0, 1.0], [0.0, 1.0]])

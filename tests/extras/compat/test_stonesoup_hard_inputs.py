@@ -152,7 +152,7 @@ def test_yaml_refuses_what_it_cannot_keep_or_know():
 
 
 def test_the_entry_point_loads_a_file_in_a_new_process(tmp_path):
-    project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text("utf-8"))
+    project = tomllib.loads((Path(__file__).parents[3] / "pyproject.toml").read_text("utf-8"))
     ((group, points),) = project["project"]["entry-points"].items()
     (info := tmp_path / "installed-1.dist-info").mkdir()
     (info / "METADATA").write_text("Name: installed\nVersion: 1\n")

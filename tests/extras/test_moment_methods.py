@@ -5,11 +5,11 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from kalman import SKEWED, Linear, build, same
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import paperlib as pl
+from kalman import SKEWED, Linear, build, same
 
 pytestmark = pytest.mark.usefixtures("both_paths")
 MODEL = Linear.random(3, 2)

@@ -7,11 +7,11 @@ import sys
 
 import numpy as np
 import pytest
-from kalman import SKEWED, random_cov
 from numpy.testing import assert_allclose
 from scipy import stats
 
 import paperlib as pl
+from kalman import SKEWED, random_cov
 from paperlib.noise import Discrete, Empirical, Gaussian, GaussianMixture, Independent, as_noise
 
 RNG = np.random.default_rng(0)
