@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import AnyArray, Array
 from ..update.points import finite
 from ..update.records import summarise
 
@@ -21,12 +21,14 @@ class InnovationStats(NamedTuple):
     innovation: Array  # (runs, m)
     innovation_root: Array  # (runs, m, m)
     summary: Array  # (runs, COLUMNS), from `summarise`
+    rejected: AnyArray  # nonzero where a gate refused a component: (runs, m), or (runs, 1) for all
 
     @classmethod
     def blank(cls, shape: tuple[int, ...], m: int) -> "InnovationStats":
         """The statistics of steps that measured nothing. `shape` is that of the leading axes."""
         summary = summarise(np.full(shape, np.nan))
-        return cls(np.full((*shape, m), np.nan), np.full((*shape, m, m), np.nan), summary)
+        innovation, root = np.full((*shape, m), np.nan), np.full((*shape, m, m), np.nan)
+        return cls(innovation, root, summary, np.zeros((*shape, m), bool))
 
 
 class Carried:

@@ -8,7 +8,7 @@ from ..arrays import AnyArray, Array, monomials
 from ..update.moments import Joint
 from ..update.points import finite, moved
 from ..update.polynomial import update
-from ..update.records import GUARDED, ORDER, Correction, Policy
+from ..update.records import GUARDED, ORDER, REJECTED, Correction, Policy
 from . import readings
 from .belief import Belief, InnovationStats
 
@@ -53,7 +53,7 @@ def correct(
         summary[joint.extrapolated & (summary[:, ORDER] > 0), GUARDED] = 1
     if len(dy) > len(belief.mean):
         belief = belief.select(np.zeros(len(dy), int))
-    stats = InnovationStats(dy, innovation_root, summary)
+    stats = InnovationStats(dy, innovation_root, summary, summary[:, REJECTED, None])
     new = belief.successor(moved(belief.mean, 1.0, shift, angles), root, None, stats)
     if not finite(new.mean):  # a run has failed, in h or by its negative weights
         failed = ~np.isfinite(new.mean).all(axis=1)

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, inputs
+from ..arrays import AnyArray, Array, inputs
 from ..arrays.roots import squared
 from ..noise import GaussianMixture
 from ..update.records import GUARDED, LOG_LIKELIHOOD, NIS, ORDER, REJECTED, RESTARTED
@@ -45,7 +45,7 @@ class Outcome:
     @property
     def innovation_cov(self) -> Array:
         """The innovation's predicted covariance, (m, m); NaN where missing."""
-        innovation, root, _ = self.belief.stats
+        innovation, root, *_ = self.belief.stats
         missing = np.isnan(innovation[..., :, None] + innovation[..., None, :])
         return self.belief.user_view(np.where(missing, np.nan, squared(np.nan_to_num(root))))
 
@@ -83,8 +83,14 @@ class Outcome:
 
     @property
     def rejected(self) -> Any:
-        """Whether the gate rejected the measurement, or for `DensityFilter` any part of it."""
+        """Whether the gate rejected the measurement, or any component of it."""
         return self.belief.user_view(self._column(REJECTED) > 0)
+
+    @property
+    def rejected_components(self) -> AnyArray:
+        """Which components the gate rejected, (m,). A missing one is never marked."""
+        stats = self.belief.stats
+        return self.belief.user_view((stats.rejected > 0) & ~np.isnan(stats.innovation))
 
     @property
     def restarted(self) -> Any:

@@ -64,13 +64,14 @@ class Track(Outcome):
 
 def store(track: Track, step: int, runs: slice, belief: Belief) -> None:
     """Record a step's result. Each block of runs gives all its steps, in order, before the next."""
-    stored, (innovation, innovation_root, summary) = track.belief.stats, belief.stats
+    stored, (innovation, innovation_root, summary, rejected) = track.belief.stats, belief.stats
     track.belief.mean[step, runs] = belief.mean
     track.belief.root[step, runs] = belief.root
     stored.summary[step, runs] = summary
     if (m := innovation.shape[1]) <= stored.innovation.shape[2]:  # else all is missing
         stored.innovation[step, runs, :m] = innovation
         stored.innovation_root[step, runs, :m, :m] = innovation_root
+        stored.rejected[step, runs, :m] = rejected
     if step == 0:
         track.carried.append((runs, []))
     track.carried[-1][1].append(belief.persistent)

@@ -183,4 +183,4 @@ def innovation_stats(parts: Linearised, measured: Measurement, done: Updated) ->
         nis = np.where(seen.any(axis=1), np.vecdot(white, white), np.nan)
     used, rejected = (seen & ~done.rejected).any(axis=1), done.rejected.any(axis=1)
     summary = summarise(nis, used, False, rejected, done.log_likelihood)
-    return InnovationStats(innovation, root, summary)
+    return InnovationStats(innovation, root, summary, done.rejected)
