@@ -15,7 +15,7 @@ import numba
 
 from .cache import LOCATION, NotCached
 
-_MODULES = ("points", "roots", "polynomial", "flow", "clusters")  # those that hold kernels
+_MODULES = ("points", "roots", "polynomial", "flow")  # those that hold kernels
 
 
 def load(folder: Path | None, compiling: bool) -> dict[str, Callable[..., Any]]:

@@ -16,8 +16,6 @@ from numpy.testing import assert_allclose
 import paperlib as pl
 from kalman import Linear, build
 from paperlib.arrays import roots, twins
-from paperlib.extras.density import reduction
-from paperlib.extras.density.sums import GaussianSum
 from paperlib.problems import cr3bp
 
 SEEDS, SIZES = st.integers(0, 10**6), st.integers(1, 4)
@@ -89,24 +87,6 @@ def test_roots_agree_with_the_covariance_at_any_rank_and_conditioning(seed, n, c
     for root in on_both(lambda: roots.triangular(rows, weights)):
         assert not np.triu(root, 1).any()
         assert_allclose((root @ root.mT - cov) / scale / scale.mT, 0, atol=1e-11)
-
-
-@given(SEEDS, st.integers(1, 6), st.integers(2, 8), st.booleans())
-def test_sums_of_gaussians_reduce_to_the_same_parts(fast, seed, n, most, exact_state):
-    rng = np.random.default_rng(seed)
-    run = np.arange(5).repeat(rng.integers(1, 30, 5))
-    weights = rng.exponential(size=len(run)) ** 3
-    weights /= np.bincount(run, weights)[run]
-    units = np.logspace(-6, 6, n) * (np.arange(n) != (1 if exact_state else -1))
-    means = rng.normal(size=(len(run), n)) * units
-    columns = rng.normal(size=(len(run), n, 2 * n)) * units[:, None] / 5
-    parts = GaussianSum(run, weights, means, columns)
-    plain, compiled = (found[2] for found in on_both(lambda: reduction.reduced(parts, most)))
-    assert compiled.run.tolist() == plain.run.tolist()
-    assert_allclose(compiled.weights, plain.weights, 1e-12)
-    scale = np.where(units, units, 1)
-    assert_allclose(compiled.means / scale, plain.means / scale, atol=1e-10)
-    assert_allclose(compiled.roots / scale[:, None], plain.roots / scale[:, None], atol=1e-10)
 
 
 @given(SEEDS, st.floats(-1, 1))

@@ -8,7 +8,6 @@ import numpy as np
 
 from ...arrays import AnyArray, Array
 from ...arrays.roots import diagonal, whiten
-from ...arrays.twins import twinned
 from .sums import NO_ANGLES, TIE, GaussianSum, concatenate, largest, starts, take
 
 NEGLIGIBLE = 1e-12  # a lighter part is dropped
@@ -62,29 +61,13 @@ def thinned(parts: GaussianSum, most: int, angles: AnyArray) -> GaussianSum:
 def _clustered(parts: GaussianSum, root: Array, most: int) -> GaussianSum:
     """One Gaussian for each cluster. The work is in units of `root`, which keeps it accurate."""
     white = whiten(root[parts.run], np.concatenate([parts.means[..., None], parts.roots], axis=2))
-    means, columns = white[..., 0], white[..., 1:]
+    means, columns = white[..., :1], white[..., 1:]
     covs = columns @ columns.mT
     covs += np.eye(root.shape[1]) * (_RIDGE * diagonal(covs)[:, None] + 1e-200)
-    tuning = WEIGHT_POWER, DISTINCT, TIE, _RIDGE
-    run, weights, means, roots = merged_clusters(
-        parts.run, parts.weights, means, covs, most, tuning
-    )
-    unit = root[run]
-    return GaussianSum(run, weights, (unit @ means[..., None])[..., 0], unit @ roots)
-
-
-@twinned
-def merged_clusters(
-    run: AnyArray, weights: Array, means: Array, covs: Array, most: int, tuning: tuple[float, ...]
-) -> tuple[AnyArray, Array, Array, Array]:
-    """Each cluster's run, weight, mean and root.
-
-    Only the compiled twin reads `tuning`: it cannot import these constants from `extras/`.
-    """
-    cluster = run * most + _nearest_seeds(run, weights, means[..., None], covs, most)
+    cluster = parts.run * most + _nearest_seeds(parts.run, parts.weights, means, covs, most)
     order = cluster.argsort(kind="stable")
-    cluster, weights = cluster[order], weights[order, None, None]
-    means, covs = means[order, :, None], covs[order]
+    cluster, weights = cluster[order], parts.weights[order, None, None]
+    means, covs = means[order], covs[order]
     is_first = np.concatenate([[True], cluster[1:] > cluster[:-1]])
     (first,), member = is_first.nonzero(), is_first.cumsum() - 1
 
@@ -93,7 +76,9 @@ def merged_clusters(
     offsets = means - centres[member]
     merged = np.add.reduceat(weights * (covs + offsets * offsets.mT), first) / totals
     merged += np.eye(covs.shape[1]) * (_RIDGE * diagonal(merged)[:, None])
-    return cluster[first] // most, totals[:, 0, 0], centres[..., 0], np.linalg.cholesky(merged)
+    run = cluster[first] // most
+    roots = root[run] @ np.linalg.cholesky(merged)
+    return GaussianSum(run, totals[:, 0, 0], (root[run] @ centres)[..., 0], roots)
 
 
 def _nearest_seeds(run: AnyArray, weights: Array, means: Array, covs: Array, most: int) -> AnyArray:
