@@ -4,8 +4,7 @@ from ..problems.problem import Problem
 from ._consistency import nees, nees_bounds
 from ._intervals import Interval, block_bootstrap, rate
 from ._monte_carlo import monte_carlo
-from ._scores import compare, scores
-from ._summary import Spread, Summary, jackknife, ratio
+from ._summary import Spread, Summary, compare, jackknife, ratio, scores
 
 __all__ = [
     "Interval",

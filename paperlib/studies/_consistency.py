@@ -51,9 +51,8 @@ def nees_bounds(dim: int, runs: int = 1, confidence: float = 0.95) -> tuple[floa
 def errors(mean: Array, truth: Array, angles: Iterable[int]) -> Array:
     """Estimate less truth, the short way round for angles."""
     difference = np.subtract(mean, truth, order="C")
-    for angle in angles:
-        i = inputs.whole(angle, "each index in angles", 0, mean.shape[-1] - 1)
-        difference[..., i] = wrapped(difference[..., i])
+    index = [inputs.whole(i, "each index in angles", 0, mean.shape[-1] - 1) for i in angles]
+    difference[..., index] = wrapped(difference[..., index])
     return difference
 
 

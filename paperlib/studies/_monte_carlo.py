@@ -1,8 +1,11 @@
 """Many simulated runs through several filters."""
 
+import collections
 import contextlib
+import functools
 import time
-from collections.abc import Iterable, Mapping
+import warnings
+from collections.abc import Generator, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,13 +16,15 @@ from ..filters.estimate import Estimate
 from ..filters.track import Track
 from ..problems.problem import Problem
 from ..progress import progress
-from . import _workers
 from ._summary import Summary, Tally, add, tally
 
 _BLOCK_RUNS = 250  # enough to hide the cost of a step's Python
 _BLOCK_FLOATS = 2**21  # in the covariances of one block's track
 _TRIAL_RUNS = 16
 _WORTH_A_POOL = 4.0  # seconds on one core, as the trial estimates them, which errs on the long side
+_AHEAD = 3  # chunks in flight for each worker
+_IDLE = 300  # seconds for which local workers wait for the next study
+_THREADS = ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"]
 
 
 def monte_carlo(
@@ -68,10 +73,12 @@ def monte_carlo(
     if workers != 1:
         job.score(range(2))  # most mistakes are better met here than in a worker
     if workers is None and client is None:
-        workers = _workers.cores() if job.estimated_seconds() > _WORTH_A_POOL else 1
+        import loky  # its count of cores keeps within any limit set by a container
+
+        workers = loky.cpu_count() if job.estimated_seconds() > _WORTH_A_POOL else 1
 
     summaries = {label: Summary(problem, runs, seed) for label in job.filters}
-    results = _workers.in_order(job, chunks, workers, client)
+    results = _in_order(job, chunks, workers, client)
     with progress(runs, "run", quiet=True) as bar, contextlib.closing(results):
         for done, result in zip(chunks, results, strict=True):
             for tallies in result:
@@ -141,3 +148,66 @@ def _labelled(problem: Problem, filters: Any) -> dict[str, Any]:
         if not callable(getattr(kf, "run", None)):
             raise TypeError(f"filters[{label!r}] must be a name or have a run method, not {kf!r}")
     return made
+
+
+def _in_order(job: _Job, chunks: list[range], workers: int | None, client: Any) -> Generator:
+    """job(chunk) for each chunk in turn, with a bounded number under way."""
+    if workers == 1:
+        yield from map(job, chunks)
+        return
+    seen: dict[Any, Any] = {}
+    pending: collections.deque[Any] = collections.deque()
+    with _local(workers) if client is None else _cluster(client) as (submit, count):
+        try:
+            for chunk in chunks:
+                pending.append(submit(job, chunk))
+                while len(pending) >= (1 if chunk is chunks[-1] else _AHEAD * count):
+                    value, caught = pending.popleft().result()
+                    for message, category, file, line in caught:
+                        warnings.warn_explicit(message, category, file, line, registry=seen)
+                    yield value
+        finally:
+            for future in pending:
+                future.cancel()
+
+
+def _with_warnings(job: _Job, chunk: range) -> tuple[Any, set[Any]]:
+    """The job's result and its warnings, so that the caller's filters can apply to those."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("default")
+        value = job(chunk)
+    return value, {(str(w.message), w.category, w.filename, w.lineno) for w in caught}
+
+
+def _without_warnings(job: _Job, chunk: range) -> tuple[Any, set[Any]]:
+    """The job's result alone: a Dask worker's threads cannot catch their warnings apart."""
+    return job(chunk), set()
+
+
+@contextlib.contextmanager
+def _local(workers: Any) -> Iterator[tuple[Any, int]]:
+    """A pool's `submit` and size. loky's processes take lambdas, and import no main script."""
+    import loky
+
+    pool = loky.get_reusable_executor(workers, timeout=_IDLE, env=dict.fromkeys(_THREADS, "1"))
+    try:
+        yield functools.partial(pool.submit, _with_warnings), workers
+    except KeyboardInterrupt:
+        pool.shutdown(kill_workers=True)
+        raise
+
+
+@contextlib.contextmanager
+def _cluster(client: Any) -> Iterator[tuple[Any, int]]:
+    """A Dask client's `submit` and thread count. A client opened here is closed here."""
+    with contextlib.ExitStack() as stack:
+        if isinstance(client, str):
+            try:
+                from distributed import Client
+            except ImportError:
+                raise ImportError('client needs Dask: pip install "dask[distributed]"') from None
+            client = stack.enter_context(Client(client, set_as_default=False))
+        if not hasattr(client, "nthreads"):
+            raise TypeError(f"client must be a Dask client or a scheduler address, not {client!r}")
+        threads = max(sum(client.nthreads().values()), 4)  # workers may be yet to join
+        yield functools.partial(client.submit, _without_warnings, pure=False), threads

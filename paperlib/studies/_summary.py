@@ -1,7 +1,8 @@
-"""What a study keeps of one filter's runs: sums whose size does not grow with their number."""
+"""What a study keeps of one filter's runs, as sums of a fixed size, and the scores from those."""
 
+import copy
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,12 @@ from ._intervals import Interval, rate, tails
 
 GROUPS = 50  # of consecutive runs, summed apart for the jackknife
 EXAMPLES = 100  # runs whose errors are stored
+_SIZES: dict[str, Callable[["Summary"], float]] = {
+    "sigma": lambda s: s.position.effective.mean(),
+    "velocity_sigma": lambda s: s.velocity.effective.mean(),
+    "distance": lambda s: s.distance.mean(),
+    "final_rmse": lambda s: s.position.rmse[-1],
+}
 
 
 class Sums(NamedTuple):
@@ -109,9 +116,7 @@ class Summary:
 
     def _without(self, group: int) -> "Summary":
         """This summary with one group of runs left out."""
-        rest = object.__new__(Summary)
-        vars(rest).update(vars(self))
-        groups = len(self._sums.kept)
+        rest, groups = copy.copy(self), len(self._sums.kept)
         first, last = (-(-g * self.runs // groups) for g in (group, group + 1))
         rest._sums = Sums(*(np.delete(total, group, axis=0) for total in self._sums))
         rest.runs -= last - first
@@ -222,5 +227,50 @@ def ratio(
     statistic: Callable[[Summary], float], a: Summary, b: Summary, confidence: float = 0.95
 ) -> Interval:
     """statistic(a) / statistic(b) for a positive statistic, by the `jackknife` on its logarithm."""
-    logs = jackknife(lambda a, b: np.log(statistic(a) / statistic(b)), a, b, confidence=confidence)
+    return _positive(lambda a, b: statistic(a) / statistic(b), a, b, confidence=confidence)
+
+
+@np.errstate(divide="ignore", invalid="ignore")  # a state may have no velocity
+def _positive(statistic: Callable[..., float], *summaries: Summary, **options: float) -> Interval:
+    logs = jackknife(lambda *each: np.log(statistic(*each)), *summaries, **options)
     return Interval(*np.exp(logs).tolist())
+
+
+def scores(summary: Summary) -> dict[str, Any]:
+    """The counts `lost` and `failed`, and these as {value, low, high} at 95%.
+
+    - `sigma`, `velocity_sigma`: the effective sigma, averaged over the steps.
+    - `distance`: the length of the position error, likewise.
+    - `final_rmse`: the position RMSE at the last step.
+    - `calibration`: `sigma` over the filter's own estimate of it.
+    - `nees`: the mean NEES.
+    - `lost_rate`: the share of runs lost. The others are over the runs kept.
+    """
+    statistics = _SIZES | {
+        "calibration": lambda s: s.position.effective.mean() / s.position.estimated.mean(),
+        "nees": lambda s: s.mean_nees,
+    }
+    found = {name: _positive(statistic, summary) for name, statistic in statistics.items()}
+    found["lost_rate"] = summary.lost_rate
+    plain = {name: interval._asdict() for name, interval in found.items()}
+    return {"lost": summary.lost, "failed": summary.failed} | plain
+
+
+def compare(a: Summary, b: Summary) -> dict[str, Any]:
+    """Two filters on the same runs, as {value, low, high} at 95%.
+
+    `sigma`, `velocity_sigma`, `distance` and `final_rmse` are a's score over b's. Two more are a's
+    less b's: `lost_rate`, and `nees_gap`, the distance of the mean NEES from the state's size.
+    """
+    n = a.errors.shape[-1]
+    found = {name: ratio(size, a, b) for name, size in _SIZES.items()}
+    found["nees_gap"] = jackknife(lambda a, b: abs(a.mean_nees - n) - abs(b.mean_nees - n), a, b)
+    # Only runs that one filter lost alone count. Two exact intervals at 97.5% make one at 95%.
+    more, fewer = (
+        rate(len(np.setdiff1d(x.lost_runs, y.lost_runs)), a.runs, 0.975)
+        for x, y in ((a, b), (b, a))
+    )
+    found["lost_rate"] = Interval(
+        more.value - fewer.value, more.low - fewer.high, more.high - fewer.low
+    )
+    return {name: interval._asdict() for name, interval in found.items()}
