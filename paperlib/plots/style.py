@@ -1,8 +1,9 @@
 """One look for every figure, and one colour and line style for each estimator."""
 
 import functools
+import itertools
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any, ParamSpec
 
 import matplotlib as mpl
@@ -57,6 +58,18 @@ def line(name: str, marker: bool = False) -> dict[str, Any]:
     """The keyword arguments that draw and label the estimator `name`."""
     colour, dash, symbol = _LINES.get(name) or _OTHERS[zlib.crc32(name.encode()) % len(_OTHERS)]
     return {"color": colour, "linestyle": dash, "marker": symbol if marker else "", "label": name}
+
+
+def lines(names: Collection[str]) -> dict[str, dict[str, Any]]:
+    """`line`, with a marker, for each name of one figure. An unlisted name gets an unused look."""
+    looks = {name: line(name, marker=True) for name in names if name in _LINES}
+    used = [value for look in looks.values() for value in look.values()]
+    colours = [BLUE, VERMILION, GREEN, PINK, ORANGE, INDIGO, SKY, WINE, GREY, BLACK]
+    choices = colours, ["--", "-.", _LONG, _DASH_DOT_DOT, "-", ":"], "s^DvPX<>ph*do"
+    spare = [itertools.cycle(sorted(each, key=used.count)) for each in choices]
+    for name, *look in zip([name for name in names if name not in looks], *spare, strict=False):
+        looks[name] = dict(zip(["color", "linestyle", "marker"], look, strict=True), label=name)
+    return looks
 
 
 def styled(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Figure]:
