@@ -3,14 +3,15 @@
 import numbers
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from ..arrays import Array, inputs
+from ..filters.base import sensors_by_step
 from ..filters.calls import evaluate
 from ..filters.estimate import Estimate
-from ..filters.models import Dynamics, Model, Sensor, bind
+from ..filters.models import BoundModel, Dynamics, Model, Sensor, bind
 from ..filters.readings import Schedule
 from ..filters.sigma import Filter
 from ..noise import Gaussian, Noise
@@ -25,6 +26,9 @@ class Problem:
         position, velocity: The components whose errors are summarised under those names.
         lost_beyond: A run is lost if its position error passes this, or if its filter fails.
         lost_at_end: Whether only the last step's error counts for that.
+        sensor_args: Keyword arguments for h, such as a station's position, as for `Filter.run`.
+        visible: Where there is a reading, (steps,) or for each component (steps, m). The other
+            readings are NaN, and h is not called at a step that has none.
     """
 
     prior: Estimate
@@ -36,6 +40,8 @@ class Problem:
     velocity: slice = field(default_factory=lambda: slice(3, 6))
     lost_beyond: float = np.inf
     lost_at_end: bool = False
+    sensor_args: Any = None
+    visible: Any = None
 
     def __post_init__(self) -> None:
         for name, kind in ("prior", Estimate), ("dynamics", Dynamics), ("sensor", Sensor):
@@ -44,6 +50,15 @@ class Problem:
         if self.prior.mean.ndim != 1:
             raise ValueError("prior is a batch; give one estimate, from which every run is drawn")
         Schedule(self.args, inputs.whole(self.steps, "steps", 1))
+        sensors_by_step(cast(Any, self), self.sensor, self.sensor_args, self.steps)
+        if self.visible is not None:
+            mask = inputs.floats(self.visible, "visible")
+            if mask.shape[:1] != (self.steps,) or mask.ndim > 2 or set(mask.flat) - {0, 1}:
+                raise ValueError(
+                    f"visible must hold only True and False, in the shape ({self.steps},) or "
+                    f"({self.steps}, m), as elevation > 0 does; it has the shape {mask.shape}"
+                )
+            object.__setattr__(self, "visible", inputs.frozen(mask == 1))
         if not self.prior.mean[self.position].size:
             raise ValueError(f"position must select a component of the state, not {self.position}")
         if not self.lost_beyond > 0:
@@ -64,28 +79,32 @@ class Problem:
         rngs = [np.random.default_rng([seed, i]) for i in numbers]
         start = Gaussian(self.prior.cov, self.prior.mean)
         x = np.vstack([start.sample(1, rng) for rng in rngs])
-        move = self._noisy(self.dynamics, self.args, rngs)
-        measure = self._noisy(self.sensor, {}, rngs)
-        states, ys = [], []
-        for step in range(self.steps):
-            x = move(x, step)
-            states.append(x)
-            ys.append(measure(x, step))
-        return np.stack(states, axis=1), np.stack(ys, axis=1)
+        visible = np.ones(self.steps, bool) if self.visible is None else self.visible
+        blanks = np.where(visible, 0, np.nan).reshape(self.steps, -1)
+        move, measure = self._noisy(self.dynamics, rngs), self._noisy(self.sensor, rngs)
+        sensors = sensors_by_step(cast(Any, self), self.sensor, self.sensor_args, self.steps)
+        args, states, readings = Schedule(self.args, self.steps), [], {}
+        for step, blank in enumerate(blanks):
+            states.append(x := move(x, step, bind(self.dynamics, args[step])))
+            if visible[step].any():
+                readings[step] = measure(x, step, bind(*sensors[step], blank))
+        m = max((y.shape[1] for y in readings.values()), default=blanks.shape[1])
+        if visible.shape[1:] not in ((), (m,)):
+            raise ValueError(f"visible has {blanks.shape[1]} columns; give {m}, as h returns")
+        ys = np.full((len(x), self.steps, m), np.nan)
+        for step, y in readings.items():
+            ys[:, step, : y.shape[1]] = y
+        return np.stack(states, axis=1), ys + blanks
 
-    def _noisy(
-        self, model: Model, args: dict[str, Any], rngs: list[np.random.Generator]
-    ) -> Callable[[Array, int], Array]:
+    def _noisy(self, model: Model, rngs: list[np.random.Generator]) -> Callable[..., Array]:
         """The model as a function of every run's state and the step, with its noise drawn."""
 
         def draw(noise: Noise, count: int) -> Array:
             return np.stack([noise.sample(count, rng) for rng in rngs], axis=1)
 
-        schedule = Schedule(args, self.steps)
         ahead = draw(model.noise, self.steps) if isinstance(model.noise, Noise) else None
 
-        def apply(x: Array, step: int) -> Array:
-            bound = bind(model, schedule[step])
+        def apply(x: Array, step: int, bound: BoundModel) -> Array:
             if (noise := bound.noise) is None:
                 return evaluate(bound, x[None].copy())[0].copy()
             draws = draw(noise, 1)[0] if ahead is None else ahead[step]

@@ -1,9 +1,8 @@
 """Monte Carlo studies of filters: accuracy, consistency and lost runs, with intervals."""
 
 from ..problems.problem import Problem
-from ._consistency import nees, nees_bounds
-from ._intervals import Interval, block_bootstrap, rate
 from ._monte_carlo import monte_carlo
+from ._statistics import Interval, block_bootstrap, nees, nees_bounds, rate
 from ._summary import Spread, Summary, compare, jackknife, ratio, scores
 
 __all__ = [

@@ -2,10 +2,10 @@
 
 import collections
 import contextlib
-import functools
 import time
 import warnings
 from collections.abc import Generator, Iterable, Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -75,7 +75,10 @@ def monte_carlo(
     if workers is None and client is None:
         import loky  # its count of cores keeps within any limit set by a container
 
-        workers = loky.cpu_count() if job.estimated_seconds() > _WORTH_A_POOL else 1
+        trial, start = range(min(_TRIAL_RUNS, job.block)), time.perf_counter()
+        job.score(trial)
+        seconds = (time.perf_counter() - start) * runs / len(trial)
+        workers = loky.cpu_count() if seconds > _WORTH_A_POOL else 1
 
     summaries = {label: Summary(problem, runs, seed) for label in job.filters}
     results = _in_order(job, chunks, workers, client)
@@ -112,9 +115,12 @@ class _Job:
         tallies, prior = [], self.problem.prior
         if ys.shape[1:] == (1, 1):  # say that these are runs, and not steps
             prior = Estimate(np.tile(prior.mean, (len(ys), 1)), prior.cov)
+        args = self.problem.args
+        if self.problem.sensor_args is not None:  # a user's own filter need not take them otherwise
+            args = args | {"sensor_args": self.problem.sensor_args}
         for label, kf in self.filters.items():
             try:
-                track = kf.run(prior, ys, **self.problem.args)
+                track = kf.run(prior, ys, **args)
             except Exception as error:
                 error.add_note(f"The filter was {label!r}, on runs {block[0]} to {block[-1]}.")
                 raise
@@ -122,12 +128,6 @@ class _Job:
                 raise TypeError(f"filters[{label!r}].run must return a pl.Track, not {track!r}")
             tallies.append(tally(self.problem, track, truth, block, self.runs))
         return tallies
-
-    def estimated_seconds(self) -> float:
-        """About how many seconds the study would take in this process."""
-        trial, start = range(min(_TRIAL_RUNS, self.block)), time.perf_counter()
-        self.score(trial)
-        return (time.perf_counter() - start) * self.runs / len(trial)
 
 
 def _split(runs: range, size: int) -> list[range]:
@@ -179,11 +179,6 @@ def _with_warnings(job: _Job, chunk: range) -> tuple[Any, set[Any]]:
     return value, {(str(w.message), w.category, w.filename, w.lineno) for w in caught}
 
 
-def _without_warnings(job: _Job, chunk: range) -> tuple[Any, set[Any]]:
-    """The job's result alone: a Dask worker's threads cannot catch their warnings apart."""
-    return job(chunk), set()
-
-
 @contextlib.contextmanager
 def _local(workers: Any) -> Iterator[tuple[Any, int]]:
     """A pool's `submit` and size. loky's processes take lambdas, and import no main script."""
@@ -191,7 +186,7 @@ def _local(workers: Any) -> Iterator[tuple[Any, int]]:
 
     pool = loky.get_reusable_executor(workers, timeout=_IDLE, env=dict.fromkeys(_THREADS, "1"))
     try:
-        yield functools.partial(pool.submit, _with_warnings), workers
+        yield partial(pool.submit, _with_warnings), workers
     except KeyboardInterrupt:
         pool.shutdown(kill_workers=True)
         raise
@@ -210,4 +205,5 @@ def _cluster(client: Any) -> Iterator[tuple[Any, int]]:
         if not hasattr(client, "nthreads"):
             raise TypeError(f"client must be a Dask client or a scheduler address, not {client!r}")
         threads = max(sum(client.nthreads().values()), 4)  # workers may be yet to join
-        yield functools.partial(client.submit, _without_warnings, pure=False), threads
+        # A Dask worker's threads cannot catch their warnings apart, so none come back.
+        yield partial(client.submit, lambda job, runs: (job(runs), ()), pure=False), threads

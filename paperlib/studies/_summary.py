@@ -9,8 +9,7 @@ import numpy as np
 from ..arrays import AnyArray, Array, inputs
 from ..filters.track import Track
 from ..problems.problem import Problem
-from . import _consistency
-from ._intervals import Interval, rate, tails
+from ._statistics import Interval, errors, normalised, rate, tails
 
 GROUPS = 50  # of consecutive runs, summed apart for the jackknife
 EXAMPLES = 100  # runs whose errors are stored
@@ -57,7 +56,7 @@ def tally(problem: Problem, track: Track, truth: Array, block: range, runs: int)
         return np.add.reduceat(values, starts, axis=1).swapaxes(0, 1)
 
     with np.errstate(over="ignore", invalid="ignore"):  # a lost run may be far away
-        error = _consistency.errors(mean, truth.swapaxes(0, 1), problem.dynamics.angles)
+        error = errors(mean, truth.swapaxes(0, 1), problem.dynamics.angles)
         square = error * error
         squared_distance = square[..., problem.position].sum(axis=2)
         failed = ~np.isfinite(error).all(axis=(0, 2))
@@ -69,7 +68,7 @@ def tally(problem: Problem, track: Track, truth: Array, block: range, runs: int)
             total(error, kept),
             total(square, kept),
             total(np.einsum("srij,srij->sri", root, root), kept),
-            total(_consistency.normalised(mean, root, error), kept),
+            total(normalised(mean, root, error), kept),
             total(track.guarded.T, kept),
             total(np.sqrt(squared_distance), kept),
             total(finite, every),
@@ -108,7 +107,8 @@ class Summary:
 
     def __init__(self, problem: Problem, runs: int, seed: int) -> None:
         self.runs, self.seed, self.failed = runs, seed, 0
-        self._position, self._velocity = problem.position, problem.velocity
+        self.parts = {"position": problem.position, "velocity": problem.velocity}
+        self.visible = problem.visible  # the plots read this and the parts
         shape = (min(GROUPS, runs), problem.steps, problem.prior.mean.shape[-1])
         self._sums = Sums(*(np.zeros(shape[:axes]) for axes in (1, 3, 3, 3, 2, 2, 2, 2, 2)))
         self.lost_runs: AnyArray = np.empty(0, int)
@@ -122,6 +122,9 @@ class Summary:
         rest.runs -= last - first
         rest.lost_runs = self.lost_runs[(self.lost_runs < first) | (self.lost_runs >= last)]
         return rest
+
+    def _combined(self, part: slice) -> Spread:
+        return Spread(*np.linalg.norm(np.array(self.components)[..., part], axis=2))
 
     def _average(self, sums: Array) -> Array:
         return sums.sum(axis=0) / (self.runs - self.lost or np.nan)
@@ -151,12 +154,12 @@ class Summary:
     @property
     def position(self) -> Spread:
         """The root sum of squares of the position's spreads, (steps,)."""
-        return Spread(*np.linalg.norm(np.array(self.components)[..., self._position], axis=2))
+        return self._combined(self.parts["position"])
 
     @property
     def velocity(self) -> Spread:
         """The same for the velocity, (steps,)."""
-        return Spread(*np.linalg.norm(np.array(self.components)[..., self._velocity], axis=2))
+        return self._combined(self.parts["velocity"])
 
     @property
     def distance(self) -> Array:
