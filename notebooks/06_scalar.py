@@ -19,7 +19,7 @@ from functools import partial
 import numpy as np
 
 from apparatus.show import say
-from paperlib import names, reference, report, rules
+from paperlib import FilterError, names, reference, report, rules
 from paperlib.plots import scalar as plots
 from paperlib.problems.scalar import BEST, Scalar
 
@@ -63,25 +63,49 @@ options = {name: {} if parts.cut else {"rule": ut} for name, parts in parsed.ite
 # Four best estimators go beside the filters: the best linear, quadratic and cubic ones of
 # chapter 2, and the conditional mean. Each estimator is a function from $y$ to an estimate.
 # We list them by order, with the best of each order after its filters.
+#
+# Some UT parameters make a filter fail (try `alpha = 1`). It is then reported here and left out of
+# the figures, and its scores are NaN.
+
+
+# %% tags=["hide-input"]
+def failed(y):
+    return np.full_like(y, np.nan)
+
+
+def estimator(noise, name):
+    try:
+        return problems[noise].estimator(name, **options.get(name, {}))
+    except FilterError as error:
+        weights = ut(2 if parsed[name].augmented else 1).cov_weights
+        if options[name] and weights.min() >= 0 and weights.sum() > 1:
+            cause = (
+                "its variance comes out negative. No weight of this UT is negative, but its "
+                f"covariance weights sum to {weights.sum():g} and not to 1, so its moments are "
+                "those of no distribution. Lower `beta`, or use CUT points"
+            )
+        else:
+            cause = error
+        say(f"**The {name} fails under the {noise} noise:** {cause}.")
+        return failed
+
 
 # %%
 orders = {name: parts.order for name, parts in parsed.items()} | BEST | {"conditional mean": np.inf}
 listed = sorted(orders, key=orders.get)
-estimators = {
-    noise: {name: problem.estimator(name, **options.get(name, {})) for name in listed}
-    for noise, problem in problems.items()
-}
+estimators = {noise: {name: estimator(noise, name) for name in listed} for noise in problems}
 
 # %% [markdown]
 # ## The result
+#
+# ### The estimators as curves
 #
 # First we draw each estimator's curve through the samples.
 
 # %%
 drawn = {noise: problem.sample(samples, seed) for noise, problem in problems.items()}
-figure = plots.joint(
-    {titles[r]: drawn[r] for r in problems}, {titles[r]: estimators[r] for r in problems}
-)
+curves = {titles[r]: {n: g for n, g in estimators[r].items() if g is not failed} for r in problems}
+figure = plots.joint({titles[r]: drawn[r] for r in problems}, curves)
 report.figure(figure, "fig02_scalar_joint")
 
 # %% [markdown]
@@ -92,6 +116,8 @@ report.figure(figure, "fig02_scalar_joint")
 # On the left the cloud is nearly an ellipse and its centre line nearly straight, so a curve has
 # little to find. On the right the straight lines miss at both ends, the parabolas follow the bend,
 # and the cubics follow it further into the tails. The QACUKF-4 lies on the best quadratic.
+#
+# ### Their errors
 #
 # The score of an estimator $g$ is its root mean square error,
 #
@@ -104,7 +130,7 @@ report.figure(figure, "fig02_scalar_joint")
 # %%
 rmse = {r: {name: problems[r].rmse(g) for name, g in estimators[r].items()} for r in problems}
 finer = [
-    problems[r].rmse(g, nodes=128) / rmse[r][n] for r in rmse for n, g in estimators[r].items()
+    problems[r].rmse(g, nodes=128) / rmse[r][n] for r in rmse for n, g in curves[titles[r]].items()
 ]
 settled = np.allclose(finer, 1, rtol=0, atol=1e-8)
 say(f"On the finer grid, {'no' if settled else '**some**'} RMSE changes in its first eight digits.")
@@ -175,7 +201,7 @@ for noise, (x, y) in drawn.items():
     ratios[noise] = {(a, b): ratio(squared[a], squared[b]) for a, b in pairs}
     for (a, b), found in ratios[noise].items():
         exact = rmse[noise][a] / rmse[noise][b]
-        agree &= abs(found["value"] - exact) <= found["high"] - found["low"]
+        agree &= np.isnan(exact) or abs(found["value"] - exact) <= found["high"] - found["low"]
 every = "Every" if agree else "**Not** every"
 say(f"{every} ratio from the samples is within four standard errors of the quadrature's.")
 
@@ -188,7 +214,7 @@ rows = [
 report.table(["ratio of RMSEs, with 95% interval", "printed", "likely"], rows)
 
 # %% [markdown]
-# ### The UT's parameters matter
+# ### The parameters of the UT matter
 #
 # A linear update hardly notices how the UT is tuned. A quadratic one does, because it relies on the
 # fourth moment, and the UT's $\mathrm{E}[\xi^4]$ is $\alpha^2(n + \kappa)$ where a Gaussian's is 3
@@ -241,5 +267,5 @@ report.record("scalar", samples=samples)
 #   printed noise that QAUKF, at 0.161<!--=scalar.printed.default_ut.QAUKF-->, is clearly worse than
 #   the UKF's 0.148<!--=scalar.printed.default_ut.UKF-->, for the reason found in chapter 5.
 #
-# Chapter 9 turns these ratios into verdicts, and follows the gain across all noise levels. First,
+# Chapter 9 turns these errors into verdicts, and follows the gain across all noise levels. First,
 # the next two chapters take the filters from a single update to a whole orbit.

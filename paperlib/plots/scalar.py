@@ -72,8 +72,8 @@ def joint(samples: Mapping[str, Samples], estimators: Mapping[str, Estimators]) 
 
     The samples are drawn with the first estimator of each order.
     """
-    first = next(iter(samples))
-    groups = _by_order(estimators[first], _span(samples[first][1]))
+    every = {name: curve for title in samples for name, curve in estimators[title].items()}
+    groups = _by_order(every, _span(next(iter(samples.values()))[1]))
     figure = Figure(figsize=(style.WIDTH, 2.9 + 1.4 * len(groups)))
     heights = [1.8] + [1] * len(groups)
     panels = figure.subplots(
@@ -82,12 +82,12 @@ def joint(samples: Mapping[str, Samples], estimators: Mapping[str, Estimators]) 
     for (top, *below), (title, (x, y)) in zip(panels.T, samples.items(), strict=True):
         curves, ys = estimators[title], _span(y)
         _histogram(top, x, y)
-        for name in [names[0] for names in groups.values()] + [_EXACT]:
+        for name in [next(n for n in names if n in curves) for names in groups.values()] + [_EXACT]:
             _curve(top, name, ys, curves[name](ys))
         top.set_title(title)
         for axes, (heading, names) in zip(below, groups.items(), strict=True):
             axes.axhline(0, color=style.LIGHT, linewidth=0.8, zorder=0)
-            for name in names:
+            for name in (name for name in names if name in curves):
                 _curve(axes, name, ys, curves[name](ys) - curves[_EXACT](ys))
             axes.set_title(heading)
     for row, axes in enumerate(panels):
@@ -111,7 +111,7 @@ def rmse(errors: Mapping[str, Mapping[str, float]]) -> Figure:
             if "UKF" not in name:
                 bar.set(facecolor="white", hatch="/////")
         axes.bar_label(bars, fmt="%.5f", padding=3, fontsize=8)
-        axes.set(xlabel="RMSE of the state $x$", xlim=(0, 1.22 * max(values.values())))
+        axes.set(xlabel="RMSE of the state $x$", xlim=(0, 1.22 * np.nanmax([*values.values()])))
         axes.set_title(f"({chr(97 + column)}) {title}")
     panels[0].invert_yaxis()
     return figure
