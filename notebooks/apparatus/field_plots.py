@@ -6,71 +6,115 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
+from paperlib.arrays import Array
 from paperlib.plots import style
 
 Results = Mapping[str, Mapping[str, Any]]  # by problem, then by filter
 
-_RIVALS = {"UKF": "UKF", "gated": "gated UKF", "Huber": "Huber UKF", "IPLF": "IPLF"}
+_TITLES = {
+    "growth": "Growth model",
+    "cubic": "Cubic sensor",
+    "gamma": "Gamma noise",
+    "lorenz": "Lorenz system",
+    "blocked": "Blocked ranges",
+    "exponential": "Exponential errors",
+    "lognormal": "Lognormal errors",
+    "glint": "Glint errors",
+    "uniform": "Uniform errors",
+    "manoeuvres_glint": "Manoeuvres with glint",
+    "manoeuvres_uniform": "Manoeuvres with uniform errors",
+}
+_BASELINES = {"UKF": "UKF", "gated": "gated UKF", "Huber": "Huber UKF", "IPLF": "IPLF"}
 _PAPER = ["QUKF", "QCUKF-4", "CCUKF-6"]
-_ROWS = _RIVALS | {name: name for name in _PAPER} | {"density": "density filter"}
+_ROWS = _BASELINES | {name: name for name in _PAPER} | {"density": "density filter"}
 _LOOKS: dict[str, dict[str, Any]] = {
-    "rivals": {"color": style.BLACK, "marker": "o"},
+    "baselines": {"color": style.BLACK, "marker": "o"},
     "the paper's, bare": {"color": style.VERMILION, "marker": "s", "mfc": "white"},
     "the paper's, guarded": {"color": style.BLUE, "marker": "s"},
     "our extension": {"color": style.GREEN, "marker": "D"},
 }
+_MARGIN = "#EBEBEB"  # the strip of a panel in which values off the scale are written
+
+
+def title(problem: str) -> str:
+    """A problem's name in the text, from its key in the results."""
+    return _TITLES.get(problem, problem.replace("_", " ").capitalize())
 
 
 @style.styled
 def errors(found: Results) -> Figure:
-    """A panel for each problem: RMSE over the UKF's, with the particle filter's as a band."""
-    fig, axes = _panels(found, [0.25, 0.5, 1, 2], (0.25, 3.2), "particle filter")
+    """A panel for each problem: RMSE relative to the UKF's, and the particle filter's band."""
+    fig, axes = _panels(found, [0.25, 0.5, 1, 2], (0.25, 5), "particle filter")
     for ax, own in zip(axes, found.values(), strict=True):
-        _marks(ax, {name: list(each["ratio"].values()) for name, each in own.items()})
+        _marks(ax, {name: list(each["ratio"].values()) for name, each in own.items()}, edge=3.2)
         if "particles" in own:
             value, low, high = own["particles"]["ratio"].values()
             ax.axvspan(low, high, color=style.ORANGE, alpha=0.3, linewidth=0)
             ax.axvline(value, color=style.ORANGE, linewidth=0.8, zorder=1)
-    fig.supxlabel("RMSE over the UKF's, with 95% intervals; further left is better", size=9)
+    fig.supxlabel("RMSE divided by the UKF's, with 95% intervals; lower is better", size=9)
     return fig
 
 
 @style.styled
 def consistency(found: Results) -> Figure:
-    """The same panels for the mean NEES of each state."""
-    fig, axes = _panels(found, [1, 10, 100], (0.4, 1000), "0.6 to 1.6")
+    """The same panels for the mean NEES divided by the number of states."""
+    fig, axes = _panels(found, [1, 10, 100], (0.4, 15_000), "NEES of 0.6 to 1.6")
     for ax, own in zip(axes, found.values(), strict=True):
         ax.axvspan(0.6, 1.6, color=style.ORANGE, alpha=0.3, linewidth=0)
-        _marks(ax, {name: [each["nees"]] * 3 for name, each in own.items() if "nees" in each})
-    fig.supxlabel("mean NEES for each state; 1 is right, and more is overconfident", size=9)
+        values = {name: [each["nees"]] * 3 for name, each in own.items() if "nees" in each}
+        _marks(ax, values, edge=700)
+    fig.supxlabel("mean NEES per state; 1 is consistent, and more is overconfident", size=9)
     return fig
 
 
 @style.styled
 def survey(found: Results) -> Figure:
-    """A dot for each filter and random model, beside the bounds."""
-    fig = Figure(figsize=(style.WIDTH, 3.9))
+    """A box plot of each filter's scores on the random models, beside the bounds."""
+    fig = Figure(figsize=(style.WIDTH, 4.2))
     axes = fig.subplots(1, 2, sharey=True)
     panels = {
-        "rmse": (1.1, "RMSE over the linear filter's", [0.05, 0.1, 0.25, 0.5, 1, 2]),
-        "nees": (1, "NEES over what is allowed", [1e-4, 0.01, 1, 10]),
+        "rmse": (1.1, "RMSE divided by the linear filter's", [0.7, 0.8, 0.9, 1, 1.1, 1.3]),
+        "nees": (1, "NEES divided by its bound", [0.3, 0.5, 1, 2, 5]),
     }
     for ax, (key, (bound, label, ticks)) in zip(axes, panels.items(), strict=True):
+        scores = [np.array(own[key]["each"]) for own in found.values()]
+        edge, right = 0.92 * ticks[0], max(ticks[-1], *map(np.max, scores))
+        width = right / edge  # the axis is logarithmic
+        ax.set(xscale="log", xlabel=label, xlim=(edge / width**0.32, right * width**0.04))
+        ax.axvspan(ax.get_xlim()[0], edge, color=_MARGIN, linewidth=0)
         ax.axvline(bound, color=style.GREY, linewidth=0.8)
-        for row, own in enumerate(found.values()):
-            values = np.array(own[key]["each"])
-            places = row + np.linspace(-0.3, 0.3, len(values))
-            for chosen, colour in (values <= bound, style.BLUE), (values > bound, style.VERMILION):
-                ax.plot(values[chosen], places[chosen], ".", color=colour, ms=2.5)
-        ax.set(xscale="log", xlabel=label)
-        _ticks(ax, [t for t in ticks if ax.get_xlim()[0] <= t <= ax.get_xlim()[1]])
+        ax.tick_params(axis="y", length=0)
+        _ticks(ax, ticks)
+        for row, values in enumerate(scores):
+            _box(ax, row, values, bound, edge)
     axes[0].set_yticks(range(len(found)), list(found))
-    axes[0].invert_yaxis()
-    dots = {"a model within the bound": style.BLUE, "a model beyond it": style.VERMILION}
-    keys = [Line2D([], [], linestyle="", marker=".", color=c, label=k) for k, c in dots.items()]
-    fig.legend(handles=keys, loc="outside upper center", ncols=2)
+    axes[0].set_ylim(len(found) - 0.5, -0.5)
+    keys = [
+        Patch(color=style.SKY, label="middle half, and median"),
+        Line2D([], [], color=style.BLUE, linewidth=1, label="5th to 95th percentile"),
+        Line2D([], [], linestyle="", marker=".", color=style.BLUE, label="any other model"),
+        Line2D([], [], linestyle="", marker="x", color=style.VERMILION, label="beyond the bound"),
+        Patch(color=_MARGIN, label="off the scale: count (lowest)"),
+    ]
+    fig.legend(handles=keys, loc="outside upper center", ncols=3, handlelength=1.5)
     return fig
+
+
+def _box(ax: Any, row: int, values: Array, bound: float, edge: float) -> None:
+    """One filter's scores. Those below `edge` are counted in the margin."""
+    low, first, median, third, high = np.percentile(values, [5, 25, 50, 75, 95])
+    ax.plot([max(low, edge), high], [row, row], color=style.BLUE, linewidth=1, zorder=1)
+    ax.fill_between([first, third], row - 0.28, row + 0.28, color=style.SKY, linewidth=0)
+    ax.plot([median, median], [row - 0.28, row + 0.28], color=style.BLACK, linewidth=1)
+    shown = values[(values >= edge) & (values <= bound)]
+    rest, beyond = shown[(shown < low) | (shown > high)], values[values > bound]
+    ax.plot(rest, np.full(len(rest), row), ".", color=style.BLUE, ms=2.5)
+    ax.plot(beyond, np.full(len(beyond), row), "x", color=style.VERMILION)
+    if count := np.sum(values < edge):
+        middle, words = np.sqrt(ax.get_xlim()[0] * edge), f"{count} ({values.min():.2g})"
+        ax.text(middle, row, words, size=7, ha="center", va="center")
 
 
 def _panels(
@@ -79,15 +123,16 @@ def _panels(
     fig = Figure(figsize=(style.WIDTH, 7.4))
     *axes, spare = fig.subplots(4, 3, sharey=True).ravel()
     for ax, name in zip(axes, found, strict=True):
-        ax.set(title=name.replace("_", " "), xscale="log", xlim=limits)
+        ax.set(title=title(name), xscale="log", xlim=limits)
         ax.axvline(1, color=style.LIGHT, linewidth=0.8, zorder=1)
         ax.grid(axis="y", color="#EEEEEE", linewidth=0.5)
         ax.set_axisbelow(True)
         _ticks(ax, ticks)
     axes[0].set_yticks(range(len(_ROWS)), list(_ROWS.values()))
     axes[0].set_ylim(len(_ROWS) - 0.4, -0.6)
-    keys = [Line2D([], [], linestyle="", label=label, **look) for label, look in _LOOKS.items()]
+    keys: list[Any] = [Line2D([], [], linestyle="", label=k, **look) for k, look in _LOOKS.items()]
     keys.append(Line2D([], [], color=style.ORANGE, alpha=0.4, linewidth=6, label=band))
+    keys.append(Patch(color=_MARGIN, label="values off the scale"))
     spare.legend(handles=keys, loc="center", handlelength=1.5)
     spare.set_axis_off()
     return fig, axes
@@ -98,12 +143,15 @@ def _ticks(ax: Any, ticks: list[float]) -> None:
     ax.minorticks_off()
 
 
-def _marks(ax: Any, intervals: Mapping[str, list[float]]) -> None:
-    """Each value with its interval. One beyond the axis is written at its edge."""
-    rival, bare, guarded, ours = _LOOKS.values()
-    edge = ax.get_xlim()[1]
+def _marks(ax: Any, intervals: Mapping[str, list[float]], edge: float) -> None:
+    """Each value with its interval. A value beyond `edge` is written in the margin."""
+    baseline, bare, guarded, ours = _LOOKS.values()
+    right = ax.get_xlim()[1]
+    middle = np.sqrt(edge * right)
+    if any(value >= edge for value, _, _ in intervals.values()):
+        ax.axvspan(edge, right, color=_MARGIN, linewidth=0, zorder=2.5)
     for row, name in enumerate(_ROWS):
-        marks = [(name, 0.0, rival if name in _RIVALS else ours)]
+        marks = [(name, 0.0, baseline if name in _BASELINES else ours)]
         if name in _PAPER:
             marks = [(f"bare_{name}", -0.2, bare), (name, 0.2, guarded)]
         for key, shift, look in marks:
@@ -112,8 +160,7 @@ def _marks(ax: Any, intervals: Mapping[str, list[float]]) -> None:
                 ax.plot([low, high], [place, place], color=colour, linewidth=1)
                 ax.plot(value, place, ms=3.2, mew=0.8, **look)
             else:
-                words = f"{short(value)} →"
-                ax.text(edge, place, words, color=colour, size=7, ha="right", va="center")
+                ax.text(middle, place, short(value), color=colour, size=7, ha="center", va="center")
 
 
 def short(value: float) -> str:
