@@ -2,8 +2,9 @@
 # # 11. Measured data
 #
 # **Does the gain survive real errors?** Every experiment so far drew its noise from the very model
-# that the filter was given. Here the readings come from a real robot, the noise model is whatever
-# its residuals say, and the rival is the one that an engineer would reach for: a UKF with a gate.
+# that the filter was given. Here the readings come from a real robot, and the noise model is
+# estimated from its residuals. The baseline is what an engineer would try first: a UKF with a gate,
+# which rejects a reading that lies too far from its prediction.
 #
 # The data is *The Labyrinth Dataset* of [Pfeifer (2018)](../docs/references.md#pfeifer-2018),
 # © 2017-2018 Tim Pfeifer (TU Chemnitz), under the licence
@@ -66,15 +67,16 @@ report.figure(plots.data(log, fit.residuals), "fig19_labyrinth_data")
 # **Figure 11.1.** The robot's true path among the four anchors, and its range errors on the first half of
 # the log after calibration, beside a Gaussian of the same variance.
 #
-# A radio signal that goes round a wall arrives late, never early, so the errors have a long tail
-# on the right. A linear filter can only take such a reading at full weight, or cut it off with a
-# gate. A quadratic update bends, and trusts it less the longer it is.
+# A radio signal that goes round a wall arrives late, never early, so the errors have a long tail on
+# the right. A linear filter can only take such a reading at full weight, or cut it off with a gate.
+# A quadratic update gives a reading less weight the more it exceeds the predicted range.
 #
-# ### The same care for each filter
+# ### Tuning every filter in the same way
 #
-# Each filter gets its own process noise for position and heading, and its own offset to the
-# biases, since a gate that removes the tail shifts the mean error too. A gated filter also gets
-# its own gate. One search, on one grid, picks them all by the position RMSE on the first half.
+# For each filter we tune the process noise of the position and of the heading. We also tune an
+# offset that is added to all four biases, since a gate that removes the tail shifts the mean error
+# too. A gated filter has its gate tuned as well. The same grid search picks all of these, by the
+# position RMSE on the first half.
 
 # %%
 chosen = {name: (name, False) for name in ["UKF", "QCUKF-4", *filters]}
@@ -89,10 +91,11 @@ report.table(
 # %% [markdown]
 # ### With the noise learned from the ranges alone
 #
-# All of that leaned on the ground truth, which most users lack. The density filter of
-# [chapter 14](14_density.ipynb), our extension, gets the same scale and biases, but no residuals and
-# no search. `pl.learn_noise` starts from a Gaussian of 10 cm and the middle of the search's grid, and
-# finds both the noise and a factor on the process noise from the first half's ranges.
+# That tuning needs the ground truth, which most users lack. So the density filter of
+# [chapter 14](14_density.ipynb), our extension, gets the same scale and biases, but neither the residuals
+# nor the search. Instead, `pl.learn_noise` estimates the measurement noise, and a factor on the
+# process noise, from the first half's ranges. It starts from a Gaussian with a σ of 10 cm, and from
+# the process noise at the middle of the search's grid.
 
 
 # %%
@@ -126,8 +129,9 @@ for caution in cautions:
     say(f"`learn_noise` warns that {caution.message}.")
 
 # %% [markdown]
-# Lag 4 is nearly always the next range to the same anchor. We go on, since the other filters ignore that
-# correlation too, and come back to it in the summary.
+# The robot ranges to the four anchors in turn, so the reading four steps later is nearly always the
+# next one to the same anchor. We use the learned noise despite the warning, since the other filters
+# ignore that correlation too. The summary returns to it.
 #
 # ## Result
 #
@@ -181,7 +185,8 @@ report.figure(figure, "fig20_labyrinth_scores")
 # **Figure 11.2.** Each filter's position RMSE on the second half of the log, and its paired ratio to the
 # gated UKF's, with 95% intervals. Open markers are filters with a gate.
 #
-# What does the guard cost here? And what holds the density filter back?
+# Two more runs show what the guard costs here, and how much the density filter loses by having to
+# learn its noise without the ground truth.
 
 # %%
 bare = fit.track(log, "QCUKF-4", tuned["QCUKF-4"], guard=False)
@@ -217,21 +222,22 @@ report.record("labyrinth", **plain, **extra, **shape)
 #   a ratio of 0.89<!--=labyrinth.over_UKF.QCUKF-4.value-->
 #   (0.86<!--=labyrinth.over_UKF.QCUKF-4.low--> to 0.92<!--=labyrinth.over_UKF.QCUKF-4.high-->).
 #   The cubic update adds nothing, and the guard costs almost nothing.
-# - **We did not clearly beat the gated UKF.** The QCUKF-4 has
-#   0.97<!--=labyrinth.over_gated.QCUKF-4.value--> of its RMSE, but the interval, from
-#   0.93<!--=labyrinth.over_gated.QCUKF-4.low--> to 1.02<!--=labyrinth.over_gated.QCUKF-4.high-->,
-#   includes a tie. A gate and a parabola use the same fact, that long readings deserve less trust,
-#   so putting a gate on the quadratic filter does not help either. What the polynomial saves is some
-#   tuning: it takes its shape from the residuals, where the gate and its offset had to be searched for.
-# - **The density filter needs no truth for its noise.** It **ties with**<!--=labyrinth.verdict--> the
-#   tuned gate. We hoped for 0.9 of the gated UKF's RMSE, and measure
-#   0.99<!--=labyrinth.over_gated.density.value--> (0.95<!--=labyrinth.over_gated.density.low--> to
-#   1.03<!--=labyrinth.over_gated.density.high-->). The true residuals would take it from
-#   5.71<!--=labyrinth.rmse_cm.density.value--> cm to 5.45<!--=labyrinth.told_rmse_cm--> cm.
-# - **The errors last, and no filter here models that.** A blocked path stays blocked for a while, and
-#   successive errors to one anchor have a correlation of 0.24<!--=labyrinth.correlation-->. A likelihood
-#   is apt to take such an error for motion, and to ask for more process noise than is best for
-#   accuracy. A [recipe](../docs/recipes.md#errors-correlated-in-time) puts such errors in the state.
-# - **The gated UKF is the more honest about its errors.** Its NEES is
-#   1.8<!--=labyrinth.nees.gated_UKF.value--> and the QCUKF-4's
-#   2.7<!--=labyrinth.nees.QCUKF-4.value-->, where 2 is right. The search chose for accuracy alone.
+# - **It does not clearly beat the gated UKF.** The QCUKF-4 has 0.97<!--=labyrinth.over_gated.QCUKF-4.value--> of the
+#   gated UKF's RMSE, but the interval, from 0.93<!--=labyrinth.over_gated.QCUKF-4.low--> to 1.02<!--=labyrinth.over_gated.QCUKF-4.high-->,
+#   includes 1. A gate and a quadratic update use the same fact, that long readings deserve less
+#   weight, so putting a gate on the quadratic filter does not help either. What the polynomial
+#   saves is some tuning: its shape follows from the residuals, whereas a gate and its offset must
+#   be found by a search.
+# - **The density filter can learn its noise without the ground truth.** It then
+#   **ties with**<!--=labyrinth.verdict--> the tuned, gated UKF: the ratio of their RMSEs is
+#   0.99<!--=labyrinth.over_gated.density.value--> (0.95<!--=labyrinth.over_gated.density.low--> to 1.03<!--=labyrinth.over_gated.density.high-->). Given the
+#   residuals against the ground truth, its RMSE falls from 5.71<!--=labyrinth.rmse_cm.density.value--> cm to
+#   5.45<!--=labyrinth.told_rmse_cm--> cm.
+# - **The errors are correlated in time, and no filter here models that.** A blocked path stays
+#   blocked for a while, and successive errors to one anchor have a correlation of
+#   0.24<!--=labyrinth.correlation-->. A maximum-likelihood fit tends to mistake such an error for motion of the
+#   robot, and so to choose more process noise than is best for accuracy. A
+#   [recipe](../docs/recipes.md#errors-correlated-in-time) puts such errors in the state.
+# - **The gated UKF's covariance matches its errors better.** Its NEES is 1.8<!--=labyrinth.nees.gated_UKF.value--> and
+#   the QCUKF-4's 2.7<!--=labyrinth.nees.QCUKF-4.value-->, where a consistent filter has 2. The grid search minimises
+#   the RMSE and ignores the NEES.

@@ -1,15 +1,15 @@
 # %% [markdown]
 # # 12. One update, any source of moments
 #
-# **Does it matter where the moments come from?** The update of chapter 3 asks for moments of the
-# state and the measurement, and not how they were found. The paper says that any accurate method
-# will do, and uses two. Here we try seven, and then take the update to noise that does not add, to
-# twenty states, and backwards in time.
+# **Does it matter where the moments come from?** The update of chapter 3 needs moments of the state
+# and the measurement, however they were computed. The paper says that any accurate method will do,
+# and uses two. Here we compare seven. We then apply the update to non-additive noise, to a problem
+# with twenty states, and to smoothing.
 #
-# The seven sources get the bare update, since the guard of chapter 10 would replace the higher
-# moments of the weaker rules by a Gaussian's (10.10). Later sections have it on, unless the code says
-# `guard=False`.
-# The studies are smaller than those of chapters 6 to 8, so read each number with its 95% interval.
+# The seven methods are compared with the guard off, because the guard of chapter 10 would replace
+# the higher moments of the low-degree rules by those of a Gaussian (10.10), and so hide the
+# differences. Later sections have the guard on, unless the code says `guard=False`. The studies are
+# smaller than those of chapters 6 to 8, so read each number with its 95% interval.
 
 # %%
 from functools import partial
@@ -37,10 +37,10 @@ workers = 2  # processes; no result depends on them
 # ### A rule of your own
 #
 # A rule is a function that takes a dimension $n$ and returns points and weights for a standard
-# normal. Here is one that the library lacks, from
-# [Mysovskikh (1980)](../docs/references.md#mysovskikh-1980). It has a centre, and points on a sphere
-# of radius $\sqrt{n + 2}$: towards the corners of a regular simplex, towards the middles of its
-# edges, and opposite both.
+# normal. Here is one that the library lacks, from [Mysovskikh (1980)](../docs/references.md#mysovskikh-1980). It has
+# one point at the centre, and the others on a sphere of radius $\sqrt{n + 2}$. They lie in the
+# directions of the corners of a regular simplex and of the midpoints of its edges, and in the
+# opposite directions.
 
 
 # %%
@@ -55,10 +55,9 @@ def simplex(n):
 
 
 # %% [markdown]
-# A `Rule` measures its own degree, so a slip in a weight shows at once. This one matches CUT4's
-# degree with fewer points, though beyond seven dimensions some of its weights turn negative. The
-# cubature rule is that of
-# [Arasaratnam and Haykin (2009)](../docs/references.md#arasaratnam-and-haykin-2009).
+# A `Rule` computes its own degree, so a wrong weight shows at once. This one matches CUT4's degree
+# with fewer points, though beyond seven dimensions some of its weights turn negative. The cubature
+# rule is that of [Arasaratnam and Haykin (2009)](../docs/references.md#arasaratnam-and-haykin-2009).
 
 # %%
 rules = {
@@ -74,9 +73,9 @@ report.table(["rule", "points in six dimensions", "degree"], rows)
 # %% [markdown]
 # ### Two sources that are not rules
 #
-# `ExtendedFilter` replaces each model by its tangent at the mean: at order 1 it is the EKF, and at
-# order 2 the quadratic EKF. `EnsembleFilter` averages over random members; at order 1 it is the
-# filter of [Burgers, van Leeuwen and Evensen (1998)](../docs/references.md#burgers-van-leeuwen-and-evensen-1998).
+# `ExtendedFilter` linearises each model at the mean: at order 1 it is the EKF, and at order 2 the
+# quadratic EKF. `EnsembleFilter` averages over random samples of the state, its *members*; at order
+# 1 it is the filter of [Burgers, van Leeuwen and Evensen (1998)](../docs/references.md#burgers-van-leeuwen-and-evensen-1998).
 # Each of the seven sources gets a linear and a quadratic update.
 
 # %%
@@ -110,9 +109,9 @@ rows = [[name.replace("_", " "), f"{count:,}"] for name, (_, count) in problems.
 report.table(["problem", "runs"], rows)
 
 # %% [markdown]
-# All filters get the same runs, so ratios between them are paired. We score the mean distance from
-# the truth, which one stray run sways less than a sigma (chapter 8). Lost runs are left out of it
-# and counted.
+# All filters get the same runs, so ratios between them are paired. The score is the mean distance
+# from the truth, because a single run with a large error affects it less than it affects a standard
+# deviation (chapter 8). Lost runs are left out of the score, and counted separately.
 
 
 # %%
@@ -138,7 +137,8 @@ report.record("methods", **found, runs={name: count for name, (_, count) in prob
 # %% [markdown]
 # ## Result
 #
-# The ensemble draws the same members in every run, so its intervals leave out the luck of that draw.
+# The ensemble draws the same members in every run, so its intervals do not include the sampling
+# error of that draw.
 
 # %%
 report.figure(plots.sources(found), "fig21_moment_methods")
@@ -147,9 +147,9 @@ report.figure(plots.sources(found), "fig21_moment_methods")
 # **Figure 12.1.** The mean distance from the truth under each source of moments, as a share of the UKF's,
 # with 95% intervals. Left of the grey line is better than the UKF.
 #
-# The table holds each source's quadratic update against its own linear one. Pairs of numbers are
-# linear, then quadratic. A consistent filter has a NEES of 1 on the scalar problem and 6 on the
-# others.
+# The table divides the error of each source's quadratic update by that of its own linear update. In
+# each pair of numbers, the first is for the linear update and the second for the quadratic. A
+# consistent filter has a NEES of 1 on the scalar problem and 6 on the others.
 
 # %%
 rows = []
@@ -162,16 +162,17 @@ for name, sources in found.items():
 report.table(["problem", "moments", "quadratic / linear", "runs lost", "mean NEES"], rows)
 
 # %% [markdown]
-# ## Members keep the shape
+# ## An ensemble keeps the distribution's shape
 #
 # A sigma-point filter leaves each update with a mean and a covariance, and starts the next step
-# from a Gaussian. An ensemble never does. With $g$ the fitted polynomial, member $x^{(i)}$ simulates a
-# reading $y^{(i)}$ of its own, and moves to
+# from a Gaussian. An ensemble is never reduced to a Gaussian. With $g$ the fitted polynomial,
+# member $x^{(i)}$ simulates a reading $y^{(i)}$ of its own, and moves to
 #
 # $$x^{(i)+} = x^{(i)} + g(y) - g(y^{(i)}). \tag{12.1}$$
 #
 # To see the difference, let a rover that is unsure of its heading drive 10 m at a time, with a
-# rough fix of how far north it is. Its position is then uncertain along an arc.
+# noisy measurement, a *fix*, of how far north it is after each leg. Its position is then uncertain
+# along an arc.
 
 
 # %%
@@ -186,7 +187,7 @@ fix = pl.Sensor(lambda x: x[..., 1:2], 20.0**2, vectorized=True)
 fixes = studies.Problem(start, wheels, fix, steps=4).simulate(1, seed)[1][0]
 
 # %% [markdown]
-# Bayes' rule gives the exact posterior: drive many draws of the prior, and weigh each by the
+# Bayes' rule gives the exact posterior: propagate many samples of the prior, and weight each by the
 # likelihood of the fixes so far.
 
 # %%
@@ -213,17 +214,18 @@ report.record("methods", skew=skew)
 # **Figure 12.2.** The rover's position after each of four fixes: draws from the exact posterior, the members
 # of a quadratic ensemble, and the QCUKF-4's Gaussians.
 #
-# After four updates the members still form an arc. Their skewness towards the east is
-# -2.6<!--=methods.skew.members-->, against -3.0<!--=methods.skew.exact--> for the exact posterior
-# and 0 for any Gaussian. The arc does blur, because (12.1) gives the members the shape of the
-# filter's error over all the readings that might have come, not just the one that did.
+# After four updates the members still form an arc. The skewness of their east coordinate is
+# -2.6<!--=methods.skew.members-->, against -3.0<!--=methods.skew.exact--> for the exact posterior and 0 for any Gaussian. The
+# arc does blur, because (12.1) gives the members the distribution of the filter's error averaged
+# over all possible readings, and not its distribution given the actual reading.
 #
 # ## Augmented filters with skewed noise
 #
 # The paper's augmented filters put the noise on Gaussian sigma points, which have no skew. The
-# library gives any other noise points that match its own moments. To make relative motion use
-# them, we write its sensor as $h(x, \eta)$, with `v` for $\eta$ in the code; for the paper's way,
-# we tell that sensor only the covariance.
+# library represents non-Gaussian noise by points that match its moments. To exercise those points
+# on the relative-motion problem, we write its sensor as $h(x, \eta)$, with `v` for $\eta$ in the
+# code. To get the paper's Gaussian points for comparison, we give the same sensor only the noise's
+# covariance.
 
 # %%
 problem = relative.problem()
@@ -250,10 +252,10 @@ summarise(
 )
 
 # %% [markdown]
-# Augmentation is really for noise that does not add. Take a gauge with an error of scale,
+# Augmentation is mainly for non-additive noise. Take a gauge with a random scale-factor error,
 # $y = x\,(1 + \eta)$, where $x \sim \mathcal N(2, 0.5^2)$ and $\eta$ is skewed or uniform. Brute
-# force finds the best parabola in $y$ by least squares over a grid of $x$ and $\eta$. The bare
-# QACUKF-4 should be that parabola.
+# force finds the best parabola in $y$ by least squares over a grid of $x$ and $\eta$. Is the bare
+# QACUKF-4's estimate equal to that parabola?
 
 # %%
 nodes, shares = np.polynomial.legendre.leggauss(20)
@@ -278,8 +280,9 @@ for name, (noise, values, probabilities) in noises.items():
 # %% [markdown]
 # ## Fewer points
 #
-# `thin_cut` keeps CUT4's degree with a balanced part of its $2^n$ corners (chapter 4). The hardest
-# test that the paper offers is its bare QACUKF-4 on the three-body problem, in 11 dimensions.
+# `thin_cut` has CUT4's degree, but uses only a balanced subset of its $2^n$ corner points (chapter
+# 4). The largest CUT4 rule in the paper, and so the hardest test, is that of its bare QACUKF-4 on
+# the three-body problem, in 11 dimensions.
 
 # %%
 problem, both = three_body.problem(), {"cut": pl.rules.cut, "thin_cut": pl.rules.thin_cut}
@@ -336,10 +339,9 @@ summarise("twenty", study, ["thin_QCUKF-4/UKF", "thin_QCUKF-4/QUKF"], "m", 2)
 # ## Smoothing
 #
 # Once a track is complete, later readings can improve earlier estimates. `pl.smooth` is the
-# smoother of [Rauch, Tung and Striebel (1965)](../docs/references.md#rauch-tung-and-striebel-1965),
-# and it is the same update once more: a linear one, which takes the
-# dynamics for its sensor and the next smoothed state for its reading. Here it follows the QCUKF-4
-# on the three-body problem.
+# smoother of [Rauch, Tung and Striebel (1965)](../docs/references.md#rauch-tung-and-striebel-1965), and its backward step is
+# a linear update, in which the dynamics play the part of the sensor and the next smoothed state
+# that of the reading. Here it smooths the QCUKF-4's tracks on the three-body problem.
 
 # %%
 truth, ys = problem.simulate(runs, seed)
@@ -355,37 +357,33 @@ report.record("methods", smoother={"ratio": ratio._asdict(), "nees": nees})
 # %% [markdown]
 # ## Summary
 #
-# - **Skewed noise pays on every source.** On relative motion the quadratic update has
-#   0.60<!--=methods.relative_motion.UT.gain.value--> of the linear one's error on the UT
-#   (0.55<!--=methods.relative_motion.UT.gain.low--> to
-#   0.66<!--=methods.relative_motion.UT.gain.high-->), and
-#   0.60<!--=methods.relative_motion.linearisation.gain.value--> by linearisation. The noise's
-#   moments enter exactly, whatever describes the state, so the cheapest source will do.
-# - **Curvature pays only on a source that sees it.** On the three-body problem the ratio is
-#   0.97<!--=methods.three_body.CUT4.gain.value--> on CUT4
-#   (0.96<!--=methods.three_body.CUT4.gain.low--> to 0.99<!--=methods.three_body.CUT4.gain.high-->),
-#   and the other rules of degree 5 agree. On the UT it is
-#   0.99<!--=methods.three_body.UT.gain.value--> (0.97<!--=methods.three_body.UT.gain.low--> to
-#   1.02<!--=methods.three_body.UT.gain.high-->), as on cubature, which in six dimensions is the
-#   same rule. The UT does well on the scalar problem because in one dimension it has degree 5;
-#   cubature's two points cannot see curvature there.
-# - **A tangent has no curvature at all.** Under Gaussian noise the quadratic EKF is the EKF. It
-#   loses 2<!--=methods.three_body.linearisation.quadratic.lost--> of
-#   128<!--=methods.runs.three_body--> three-body runs, and is overconfident in the rest.
-# - **The ensemble matches the best rules, on several times CUT4's points.** On the three-body
-#   problem its quadratic update has 0.96<!--=methods.three_body.ensemble.quadratic.to_ukf.value-->
-#   of the UKF's error, against 0.96<!--=methods.three_body.CUT4.quadratic.to_ukf.value--> on CUT4.
-# - **Augmentation need not cost the skew.** On points that match the noise, the QACUKF-4 has
-#   1.000<!--=methods.augmented.ratio.QACUKF-4/QCUKF-4.sigma.value--> of the QCUKF-4's sigma. On
-#   Gaussian points it has 1.000<!--=methods.augmented.ratio.Gaussian_QACUKF-4/UKF.sigma.value-->
-#   of the UKF's: the whole gain is gone.
+# - **Every source of moments gains from skewed noise.** On relative motion the quadratic update has
+#   0.60<!--=methods.relative_motion.UT.gain.value--> of the linear one's error on the UT (0.55<!--=methods.relative_motion.UT.gain.low--> to
+#   0.66<!--=methods.relative_motion.UT.gain.high-->), and 0.60<!--=methods.relative_motion.linearisation.gain.value--> by linearisation. The noise's
+#   moments enter exactly, however the state's are computed, so the cheapest source will do.
+# - **A gain from nonlinear models needs accurate higher moments.** On the three-body problem the
+#   same ratio is 0.97<!--=methods.three_body.CUT4.gain.value--> on CUT4 (0.96<!--=methods.three_body.CUT4.gain.low--> to
+#   0.99<!--=methods.three_body.CUT4.gain.high-->), and the other rules of degree 5 agree. On the UT it is
+#   0.99<!--=methods.three_body.UT.gain.value--> (0.97<!--=methods.three_body.UT.gain.low--> to 1.02<!--=methods.three_body.UT.gain.high-->), as on cubature,
+#   which in six dimensions is the same rule. The UT does well on the scalar problem because in one
+#   dimension it has degree 5; cubature has only two points there, which cannot detect curvature.
+# - **Linearisation discards all curvature.** So under Gaussian noise the quadratic EKF equals the
+#   EKF. It loses 2<!--=methods.three_body.linearisation.quadratic.lost--> of 128<!--=methods.runs.three_body--> three-body runs, and is
+#   overconfident in the rest.
+# - **The ensemble matches the best rules, but with several times as many points as CUT4.** On the
+#   three-body problem its quadratic update has 0.96<!--=methods.three_body.ensemble.quadratic.to_ukf.value--> of the UKF's
+#   error, against 0.96<!--=methods.three_body.CUT4.quadratic.to_ukf.value--> on CUT4.
+# - **An augmented filter can keep the gain from skewed noise.** On points that match the noise, the
+#   QACUKF-4 has 1.000<!--=methods.augmented.ratio.QACUKF-4/QCUKF-4.sigma.value--> of the QCUKF-4's sigma. On Gaussian points it
+#   has 1.000<!--=methods.augmented.ratio.Gaussian_QACUKF-4/UKF.sigma.value--> of the UKF's: the whole gain is gone.
 # - **Thinning costs no accuracy that we can measure.** On 278<!--=rules.points.thin_CUT4.11-->
 #   points instead of 2,070<!--=rules.points.CUT4.11-->, the sigma changes by a factor of
 #   1.000<!--=methods.thin.ratio.thin_cut/cut.sigma.value-->. With twenty states, the thinned
 #   QCUKF-4 has 0.83<!--=methods.twenty.ratio.thin_QCUKF-4/UKF.sigma.value--> of the UKF's sigma.
 #   That gain comes from the noise, so the far cheaper QUKF gets almost all of it.
-# - **If you can wait, smooth.** That leaves 0.43<!--=methods.smoother.ratio.value--> of the
-#   filter's error on the three-body problem, a larger gain than any choice of moments.
+# - **Smooth the track if you do not need estimates in real time.** Smoothing leaves
+#   0.43<!--=methods.smoother.ratio.value--> of the filter's error on the three-body problem, a larger gain than any
+#   choice of moments.
 #
 # [Choosing a filter](../docs/choosing.md) turns these results into advice.
 
@@ -410,11 +408,11 @@ report.record("methods", smoother={"ratio": ratio._asdict(), "nees": nees})
 #
 # <details><summary>Solution 12.1</summary>
 #
-# Fitting $a$ features to $M$ members absorbs $a$ of their $M - 1$ degrees of freedom, which leaves a
-# variance of $(M - 1 - a)/(M - 1)$ times the true one. Order 1 has $a = 6$ and keeps 0.44. Order 2 has
-# $a = 27$ by (3.5), and keeps 0.22. The squares know nothing about this Gaussian problem, so they fit only
-# the luck of the draw, and the filter grows more confident for it. Use many times more members than
-# features.
+# Fitting $a$ features to $M$ members absorbs $a$ of their $M - 1$ degrees of freedom, which leaves
+# a variance of $(M - 1 - a)/(M - 1)$ times the true one. Order 1 has $a = 6$ and keeps 0.44. Order
+# 2 has $a = 27$ by (3.5), and keeps 0.22. In this linear Gaussian problem the quadratic features
+# carry no information, so they fit only sampling noise, and that makes the filter overconfident.
+# Use many times more members than features.
 #
 # </details>
 
@@ -433,10 +431,10 @@ assert np.allclose([np.mean(variances) for variances in left.values()], [0.44, 0
 # %% [markdown]
 # <details><summary>Solution 12.2</summary>
 #
-# The reading enters (12.1) only through $g(y)$, which is the same for every member. So it shifts the
-# cloud and cannot reshape it: the mean is $g(y)$, and the variance is $4/7$ for every reading. The true
-# posterior is almost a point at $y = -1$, and two distant peaks at $y = 1.5$. To see that difference a
-# filter must weigh its points by the likelihood, as the particle filter of
+# The reading enters (12.1) only through $g(y)$, which is the same for every member. So it shifts
+# the cloud and cannot reshape it: the mean is $g(y)$, and the variance is $4/7$ for every reading.
+# The true posterior is almost a point at $y = -1$, and two distant peaks at $y = 1.5$. To see that
+# difference a filter must weight its points by the likelihood, as the particle filter of
 # [Gordon, Salmond and Smith (1993)](../docs/references.md#gordon-salmond-and-smith-1993) does.
 #
 # </details>
@@ -458,11 +456,11 @@ for y in -1, 1.5:
 # %% [markdown]
 # <details><summary>Solution 12.3</summary>
 #
-# Beyond seven dimensions the simplex's corners have negative weights, so take a function that is large
-# at one corner and small at the other points. With $u$ the unit vector towards that corner,
-# $(u^\top \xi)^{12}$ will do. It is the square of a polynomial, so a filter could meet it as a variance.
-# CUT4's weights are all positive: beyond its degree it is wrong too, but it never gives such a function
-# a negative mean.
+# Beyond seven dimensions the simplex's corners have negative weights, so take a function that is
+# large at one corner and small at the other points. With $u$ the unit vector towards that corner,
+# $(u^\top \xi)^{12}$ will do. It is the square of a polynomial, so it could arise in a filter as a
+# variance. CUT4's weights are all positive: beyond its degree it is wrong too, but it never gives
+# such a function a negative mean.
 #
 # </details>
 
