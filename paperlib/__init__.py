@@ -37,6 +37,7 @@ else:
         },
     )
 
+__version__ = "0.4.0"
 __all__ = [
     "DensityFilter",
     "Dynamics",

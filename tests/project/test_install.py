@@ -8,7 +8,8 @@ import sysconfig
 
 import pytest
 
-from toy import ROOT
+import paperlib as pl
+from toy import ROOT, commit
 
 # A linear Gaussian step, whose answer is known: variance 1 + 1 before the reading, gain 1/2.
 PROGRAM = """
@@ -65,6 +66,7 @@ def test_a_read_only_install_from_a_wheel_runs_and_caches_its_kernels(source, tm
     pip("wheel", "--wheel-dir", tmp_path, source)
     pip("install", "--no-compile", "--target", site, *tmp_path.glob("*.whl"))
     assert files(site / "paperlib") == files(source / "paperlib")
+    assert (site / f"polynomial_ukf-{pl.__version__}.dist-info").is_dir()
     for init in site.rglob("__init__.py"):
         init.with_name("__pycache__").touch()  # a file in the way stops root too; chmod would not
 
@@ -83,9 +85,7 @@ def test_a_clone_that_was_built_before_ships_no_stale_module(source, tmp_path):
 
 
 def test_an_install_from_a_git_url_runs(source, tmp_path):
-    author = ["-c", "user.name=test", "-c", "user.email=test@example.org"]
-    for words in (["init"], ["add", "."], [*author, "commit", "--no-gpg-sign", "-m", "Copy"]):
-        call("git", *words, cwd=source)
+    commit(source)
     site = tmp_path / "site"
     pip("install", "--no-compile", "--target", site, f"git+{source.as_uri()}")
     assert files(site / "paperlib") == files(source / "paperlib")

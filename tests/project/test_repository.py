@@ -2,6 +2,7 @@
 
 import re
 import subprocess
+import sys
 import tomllib
 
 import pytest
@@ -9,12 +10,21 @@ import yaml
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
+import paperlib as pl
 from toy import ROOT
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 EXTRAS = PROJECT["optional-dependencies"]
+PYTHONS = re.search(r"^PYTHONS := (.*)", (ROOT / "Makefile").read_text(), re.MULTILINE)[1].split()
 LINES = [line for line in (ROOT / "constraints.txt").read_text().splitlines() if line[:1] != "#"]
-PINS = {canonicalize_name(name): pin for name, _, pin in (s.partition("==") for s in LINES)}
+
+
+def pins(python):
+    """The pinned version of each package, on that Python."""
+    lines = map(Requirement, LINES)
+    apply = [r for r in lines if not r.marker or r.marker.evaluate({"python_version": python})]
+    return {canonicalize_name(r.name): str(r.specifier).removeprefix("==") for r in apply}
+
 
 # A path into someone's machine, or the address of a package registry.
 PRIVATE = re.compile(
@@ -24,13 +34,16 @@ PRIVATE = re.compile(
 
 
 def test_every_pin_is_a_plain_version():
-    assert [line for line in LINES if not re.fullmatch(r"[\w.-]+==[\w.]+", line)] == []
+    plain = r'[\w.-]+==[\w.]+(; python_version (<|>=) "[\d.]+")?'
+    assert [line for line in LINES if not re.fullmatch(plain, line)] == []
 
 
-def test_every_dependency_is_pinned_within_its_range():
+@pytest.mark.parametrize("python", PYTHONS)
+def test_every_dependency_is_pinned_within_its_range(python):
+    pinned = pins(python)
     for group in (PROJECT["dependencies"], *EXTRAS.values()):
         for wanted in map(Requirement, group):
-            assert PINS[canonicalize_name(wanted.name)] in wanted.specifier, wanted
+            assert pinned[canonicalize_name(wanted.name)] in wanted.specifier, wanted
 
 
 def test_the_conda_environment_is_in_step_with_the_pins():
@@ -38,17 +51,29 @@ def test_the_conda_environment_is_in_step_with_the_pins():
     direct = PROJECT["dependencies"] + EXTRAS["notebooks"]
     # One with a marker is left to the constraints, which install nothing by themselves.
     names = sorted(canonicalize_name(r.name) for r in map(Requirement, direct) if not r.marker)
-    pinned = [f"{name}=={PINS[name]}" for name in names]
+    pinned = [f"{name}=={pins(PYTHONS[0])[name]}" for name in names]
     assert pip["pip"] == ["-c constraints.txt", "-e .[notebooks]", *pinned]
-    assert PROJECT["requires-python"].replace(">=", "python=") in conda
+    assert f"python={PYTHONS[0]}" in conda and PROJECT["requires-python"] == f">={PYTHONS[0]}"
 
 
-def test_the_version_is_stated_in_pyproject_alone():
+def test_the_version_is_stated_in_the_package_alone():
+    """The table of changes names the version from which each applies, so it is let off."""
+    assert "version" not in PROJECT
     assert "version" not in yaml.safe_load((ROOT / "CITATION.cff").read_text())
     patterns = ("README.md", "setup.py", "docs/*.md", "docs/*.py", "paperlib/**/*.py")
-    stated = re.compile(rf"(?<![\d.]){re.escape(PROJECT['version'])}(?!\.?\d)")
+    stated = re.compile(rf"(?<![\d.]){re.escape(pl.__version__)}(?!\.?\d)")
     paths = [path for pattern in patterns for path in ROOT.glob(pattern)]
-    assert [path.name for path in paths if stated.search(path.read_text("utf-8"))] == []
+    found = {str(p.relative_to(ROOT)) for p in paths if stated.search(p.read_text("utf-8"))}
+    assert found - {"docs/migrating.md"} == {"paperlib/__init__.py"}
+
+
+def test_the_citation_is_valid_and_gives_the_paper_as_the_references_do():
+    command = [sys.executable, "-m", "check_jsonschema", "--builtin-schema", "citation-file-format"]
+    subprocess.run([*command, "--force-filetype=yaml", ROOT / "CITATION.cff"], check=True)
+    paper = yaml.safe_load((ROOT / "CITATION.cff").read_text())["preferred-citation"]
+    references = (ROOT / "docs/references.md").read_text("utf-8")
+    entry = references.split(f"## Cherian and Servadio {paper['year']}\n")[1].split("\n## ")[0]
+    assert f"[{paper['identifiers'][0]['value']}]({paper['url']})" in entry
 
 
 @pytest.mark.parametrize(
