@@ -1,7 +1,13 @@
-# From the root of the checkout: conda env create -f environment.yml
+# From the root of the checkout:
+#   conda env create -f environment.yml
+#   conda activate polynomial-ukf
+#   make figures
 name: polynomial-ukf
 channels:
   - conda-forge
+variables:
+  # This marks the environment as one that make may use and install into, whatever its name.
+  POLYNOMIAL_UKF_ENVIRONMENT: "1"
 dependencies:
   - python=3.11
   - make

@@ -7,6 +7,7 @@ What agrees with the stored version is left as it is, unless the run is forced.
 
 import argparse
 import json
+import sys
 import time
 from pathlib import Path
 from typing import Any
@@ -66,6 +67,7 @@ def _state(name: str, files: list[str], reads_results: bool) -> dict[str, Any]:
         "code": digest([cell.source for cell in pairs.code(pairs.read(source))]),
         "outputs": digest([[cell.execution_count for cell in stored], outputs]),
         "numbers": digest([store.sections(name), reads_results and store.earlier(name)]),
+        "python": sys.version,
         "reads_results": reads_results,
         "files": {f: digest(Path(f).read_bytes()) if Path(f).exists() else None for f in files},
     }

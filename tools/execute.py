@@ -9,6 +9,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import nbformat
 from nbformat import NotebookNode
@@ -16,8 +17,7 @@ from nbformat import NotebookNode
 import pairs
 import store
 from common import BUILD, NOTEBOOKS, Problem
-
-THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+from isolation import isolate
 
 # A last cell, not stored, that asks the kernel which source files it loaded.
 _LIST_MODULES = """
@@ -36,33 +36,45 @@ def staging(name: str) -> Iterator[Path]:
         stage = Path(parent, name).resolve()
         stage.mkdir()
         (stage / "earlier.json").write_text(json.dumps(store.earlier(name)), "utf-8")
+        before = dict(os.environ)
+        isolate()
         os.environ["PAPERLIB_STAGE"] = str(stage)
-        os.environ["JUPYTER_PREFER_ENV_PATH"] = "1"  # this Python's kernel, not the user's own
-        os.environ["IPYTHONDIR"] = str(Path(parent, "ipython").resolve())  # nor their profile
-        os.environ.pop("MPLBACKEND", None)
-        for variable in THREADS:
-            os.environ.setdefault(variable, "1")
+        os.environ["IPYTHONDIR"] = str(
+            Path(parent, "ipython").resolve()
+        )  # kernels share no history
         try:
             yield stage
         finally:
-            del os.environ["PAPERLIB_STAGE"]
+            os.environ.clear()
+            os.environ.update(before)
 
 
-def execute(notebook: NotebookNode, stage: Path) -> NotebookNode:
-    """The executed notebook. An exception or a warning in any cell is a Problem."""
+def execute(
+    notebook: NotebookNode, stage: Path, parameters: dict[str, Any] | None = None
+) -> NotebookNode:
+    """The executed notebook. An exception or a warning in any cell is a Problem.
+
+    papermill sets the `parameters` in a cell of its own, after the one that holds the defaults.
+    """
     import papermill
     from nbclient.exceptions import DeadKernelError
 
     if terminal := _terminal():
         os.environ.setdefault("PAPERLIB_PROGRESS", terminal)
     cells = [*copy.deepcopy(notebook.cells), nbformat.v4.new_code_cell(_LIST_MODULES)]
-    path = stage / "input.ipynb"
+    # The path is relative, since papermill reads any braces in it as a placeholder.
+    path = os.path.relpath(stage / "input.ipynb")
     nbformat.write(
         nbformat.v4.new_notebook(cells=cells, metadata={"kernelspec": pairs.KERNEL}), path
     )
     try:
         executed = papermill.execute_notebook(
-            path, None, cwd=NOTEBOOKS, progress_bar=False, extra_arguments=["--log-level=50"]
+            path,
+            None,
+            parameters=parameters,
+            cwd=NOTEBOOKS,
+            progress_bar=False,
+            extra_arguments=["--log-level=50"],
         )
     except papermill.PapermillExecutionError as error:
         trace = re.sub(r"\x1b\[[\d;]*m", "", "\n".join(error.traceback))

@@ -1,5 +1,6 @@
 """The two files of a chapter: comparing them by content, and writing a byte-stable .ipynb."""
 
+import sys
 from itertools import zip_longest
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ import captions
 from common import Problem, digest
 
 KERNEL = {"display_name": "Python 3 (ipykernel)", "language": "python", "name": "python3"}
+PICTURES = ("image/png", "image/jpeg")
 
 # The book folds a cell by its tag. JupyterLab needs this metadata, which the .py does not hold.
 FOLDS: dict[str, dict[str, Any]] = {
@@ -53,17 +55,38 @@ def faults(source: Path) -> list[str]:
     return []
 
 
+def edited(stored: NotebookNode) -> bool:
+    """Whether the cells of an .ipynb have changed since make wrote it."""
+    return bool(stored.metadata.get("paperlib", {}).get("cells") != digest(content(stored)))
+
+
+def untouched(twin: Path) -> bool:
+    """Whether an .ipynb is as make wrote it. One that JupyterLab saved may hold some other run."""
+    stored = read(twin)
+    return twin.read_text("utf-8") == dumps(stored, stored)
+
+
+def printed(cell: NotebookNode) -> tuple[str, list[Any]]:
+    """What a cell printed and showed. Of a picture only its presence counts, as under nbval."""
+    text = "".join(output.get("text", output.get("ename", "")) for output in cell.outputs)
+    return text, [{k: k in PICTURES or v for k, v in data.items()} for data in shown(cell)]
+
+
+def shown(cell: NotebookNode) -> list[dict[str, Any]]:
+    return [output.data for output in cell.outputs if "data" in output]
+
+
 def protect_edits(source: Path) -> None:
     """Refuse to go on if writing the .ipynb would lose an edit that the .py does not have."""
     twin = source.with_suffix(".ipynb")
     if not twin.exists():
         return
     stored = read(twin)
-    as_built = stored.metadata.get("paperlib", {}).get("cells") == digest(content(stored))
-    if not as_built and content(stored) != content(read(source)):
+    if edited(stored) and content(stored) != content(read(source)):
         raise Problem(
             f"{twin} has edits that {source} lacks. To keep them and overwrite the .py, run "
-            f"`.venv/bin/jupytext --to py:percent {twin}`; to drop them, delete the .ipynb"
+            f"`{Path(sys.executable).with_name('jupytext')} --to py:percent {twin}`; to drop them, "
+            "delete the .ipynb"
         )
 
 

@@ -97,9 +97,11 @@ def refreshed(text: str, stored: dict[str, Any]) -> tuple[str, list[str], list[s
 def rewrite(page: Path, text: str) -> None:
     """Write a page, and a chapter's .ipynb too if the pair was in sync."""
     paired = page.suffix == ".py" and not pairs.faults(page)
+    twin = page.with_suffix(".ipynb")
+    if paired and pairs.edited(pairs.read(twin)):  # writing it would pass the edit off as stored
+        raise Problem(f"{twin} was edited after its last stored run: run `make figures` first")
     write(page, text)
     if paired:
-        twin = page.with_suffix(".ipynb")
         write(twin, pairs.dumps(pairs.read(page), pairs.read(twin)))
 
 

@@ -17,7 +17,6 @@ from common import source_of
 from compare import number_differences, plot_differences
 from statement import Tally
 
-PICTURES = ("image/png", "image/jpeg")  # nbval does not compare them
 ENDINGS = {".png": b"IEND\xaeB`\x82", ".pdf": b"%%EOF"}
 
 
@@ -41,8 +40,7 @@ def reconcile(name: str, stage: Path, executed: NotebookNode, keep: bool) -> Tal
         return tally
     stored = pairs.read(twin)
     same = _same_cells(stored, executed, tally)
-    # A notebook that JupyterLab saved may hold the pictures of some other run.
-    if keep and twin.read_text("utf-8") == pairs.dumps(stored, stored):
+    if keep and pairs.untouched(twin):
         _keep_pictures(stored, executed, same, drawn, agreed)
     return tally
 
@@ -98,20 +96,11 @@ def _same_cells(
     for cell in pairs.code(executed):
         if by_source[cell.source]:
             old = by_source[cell.source].pop(0)
-            if _printed(old) == _printed(cell):
+            if pairs.printed(old) == pairs.printed(cell):
                 same.append((old, cell))
             else:
                 tally.differences.append(f"cell [{cell.execution_count}] prints something else")
     return same
-
-
-def _printed(cell: NotebookNode) -> tuple[str, list[Any]]:
-    text = "".join(output.get("text", "") for output in cell.outputs)
-    return text, [{k: k in PICTURES or v for k, v in data.items()} for data in _shown(cell)]
-
-
-def _shown(cell: NotebookNode) -> list[dict[str, Any]]:
-    return [output.data for output in cell.outputs if "data" in output]
 
 
 def _keep_pictures(
@@ -123,14 +112,14 @@ def _keep_pictures(
 ) -> None:
     """A figure's preview follows its plotted data. Any other picture follows its cell."""
     for old, new in same:
-        for before, after in zip(_shown(old), _shown(new), strict=True):
+        for before, after in zip(pairs.shown(old), pairs.shown(new), strict=True):
             if _label(after) not in drawn:
                 after.update(before)
-    previews = {_label(data): data for cell in pairs.code(stored) for data in _shown(cell)}
-    for data in (data for cell in pairs.code(executed) for data in _shown(cell)):
+    previews = {_label(data): data for cell in pairs.code(stored) for data in pairs.shown(cell)}
+    for data in (data for cell in pairs.code(executed) for data in pairs.shown(cell)):
         if _label(data) in agreed:
             before = previews.get(_label(data), {})
-            data.update({kind: before[kind] for kind in PICTURES if kind in before})
+            data.update({kind: before[kind] for kind in pairs.PICTURES if kind in before})
 
 
 def _label(data: dict[str, Any]) -> str:

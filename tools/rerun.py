@@ -22,16 +22,12 @@ NOTE = (
 def rerun(name: str, chosen: dict[str, Any], out: Path) -> None:
     notebook = pairs.read(source_of(name))
     used = parameters.defaults(notebook) | chosen
-    for index, cell in enumerate(notebook.cells):
-        if "parameters" in cell.metadata.get("tags", []):
-            lines = "\n".join(f"{key} = {value!r}" for key, value in chosen.items())
-            given = nbformat.v4.new_code_cell(lines, metadata={"tags": ["injected-parameters"]})
-            notebook.cells.insert(index + 1, given)
-            break
+    # papermill would pass a tuple as a string.
+    given = {k: list(v) if isinstance(v, tuple) else v for k, v in chosen.items()}
     notebook.cells.insert(0, nbformat.v4.new_markdown_cell(NOTE))
 
     with staging(name) as stage:
-        executed = execute(notebook, stage)
+        executed = execute(notebook, stage, given)
         recorded, drawn = store.staged(stage)
         about = {"format": store.FORMAT, "chapter": name, "figures": drawn, "parameters": used}
         for figure in _last_figures(name, out):
@@ -40,7 +36,7 @@ def rerun(name: str, chosen: dict[str, Any], out: Path) -> None:
         write(out / "rerun.json", json.dumps(about | {"results": recorded}, indent=1) + "\n")
         for path in (path for figure in drawn for path in store.files(figure)[:2]):
             write(out / path.name, (stage / path).read_bytes())
-        write(out / f"{name}.ipynb", pairs.dumps(notebook, executed))
+        write(out / f"{name}.ipynb", pairs.dumps(executed, executed))
 
 
 def _last_figures(name: str, out: Path) -> list[str]:

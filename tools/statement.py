@@ -8,7 +8,7 @@ import json
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
-from common import BUILD, chapters, run, write
+from common import BUILD, run, write
 
 LISTED = 8  # differences of one chapter; the rest are counted
 
@@ -76,9 +76,8 @@ def _count(count: int, noun: str) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--skip", default="", help="a chapter that was left out")
-    skip = parser.parse_args().skip
-    names = [name for name in chapters() if name != skip]
+    parser.add_argument("names", nargs="*", help="the chapters that were to be brought up to date")
+    names = parser.parse_args().names
     tallies = {n: Tally(**json.loads(place(n).read_bytes())) for n in names if place(n).exists()}
     print(statement(tallies, len(names) - len(tallies)))
     for name in tallies:

@@ -3,6 +3,7 @@
 import json
 import os
 import pty
+import re
 import shutil
 import signal
 import time
@@ -138,3 +139,20 @@ def test_results_of_another_format_are_refused(toy):
     toy.write("figures/results.json", json.dumps({"format": 2}))
     with pytest.raises(Problem, match="format 2, not 1"):
         store.load()
+
+
+def test_the_build_and_the_check_queue_the_same_chapters_for_starting_workers(toy):
+    toy.write("notebooks/apparatus/orbits.py", "def study():\n    return studies.monte_carlo()\n")
+    for name, line in {
+        "20_direct": "studies.monte_carlo(problem)",
+        "21_prose": "# It does not call monte_carlo.",
+        "22_through": "from apparatus import grid, orbits",
+        "23_other": "from apparatus.orbits_plots import draw",
+        "24_through": "from apparatus.orbits import study",
+        "25_pool": "import loky",
+    }.items():
+        toy.write(f"notebooks/{name}.py", f"# %%\n{line}\n")
+    plan = toy.make("--dry-run", "check-notebooks")
+    assert '--with-workers="20_direct 22_through 24_through 25_pool"' in plan
+    plan = toy.make("--dry-run", "build/stamps/25_pool.json")
+    assert re.findall(r"chapter.py (\d+)", plan) == ["20", "22", "24", "25"]

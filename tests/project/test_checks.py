@@ -24,7 +24,19 @@ def test_a_sound_paper_passes_through_rounding_and_is_left_untouched(toy):
 
 def test_a_changed_printed_output_fails_nbval(toy):
     toy.edit(MODEL, "calm", "wild")
-    assert "nbval does not reproduce" in toy.make("check-notebooks", "NAME=04_curve", fails=True)
+    output = toy.make("check-notebooks", "NAME=04_curve", fails=True)
+    assert "nbval does not reproduce" in output and "out of date" in output
+
+
+@pytest.mark.parametrize(
+    ("fault", "cause"),
+    [("1 / 0", "ZeroDivisionError"), ("print('careful', file=sys.stderr)", "stderr")],
+)
+def test_a_chapter_that_cannot_run_is_not_called_out_of_date(toy, fault, cause):
+    toy.edit(MODEL, "calm", "wild")  # a difference in an earlier cell must not hide it
+    toy.edit(MODEL, "pass", fault)
+    output = toy.make("check-notebooks", "NAME=04_curve", fails=True)
+    assert "04_curve could not run" in output and cause in output and "out of date" not in output
 
 
 def test_a_changed_curve_and_a_changed_number_fail_though_nbval_passes(toy):

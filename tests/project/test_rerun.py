@@ -28,12 +28,16 @@ def read(text):
 
 
 def test_a_rerun_goes_to_its_own_folder_and_the_command_line_beats_the_file(toy):
+    toy.edit("notebooks/04_curve.py", '["UKF"]', '("UKF",)')  # papermill cannot write a tuple
     before = toy.stored()
     (toy / "my.yaml").write_bytes(b"\xef\xbb\xbfruns: 5\r\nnoise_std: 1e-3\r\n")
     settings = "SET=runs=7 filters=[QUKF, CCUKF-6]"
     toy.make("rerun", "NAME=04_curve", "PARAMS=my.yaml", settings, "OUT=my run")
     assert toy.stored() == before
-    assert "7 0.001 ['QUKF', 'CCUKF-6']" in (toy / "my run/04_curve.ipynb").read_text()
+    cells = pairs.code(pairs.read(toy / "my run/04_curve.ipynb"))
+    assert cells[2].metadata.tags == ["injected-parameters"]
+    assert cells[2].source.startswith("# Parameters\n")  # papermill's own heading
+    assert "7 0.001 ['QUKF', 'CCUKF-6']" in cells[3].outputs[0].text
     assert json.loads((toy / "my run/rerun.json").read_text())["results"]["curve"]["runs"] == 7
     assert (toy / "my run/fig01_curve.png").exists()
 

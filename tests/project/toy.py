@@ -17,11 +17,7 @@ CURVE = """\
 # %%
 from matplotlib.figure import Figure
 
-import paperlib
-from paperlib import report
-
-paperlib.__path__.append("../paperlib")
-from paperlib import toy_model
+from paperlib import report, toy_model
 
 # %% tags=["parameters"]
 runs = 3  # how many
@@ -58,6 +54,19 @@ def finish():
 """
 
 
+def git(folder, *words):
+    author = ["-c", "user.name=test", "-c", "user.email=test@example.org"]
+    command = ["git", *author, "-c", "commit.gpgsign=false", *words]
+    return subprocess.run(command, cwd=folder, check=True, capture_output=True, text=True).stdout
+
+
+def commit(folder):
+    """Commit all that is in a folder, and return the commit's name."""
+    for words in (["init"], ["add", "."], ["commit", "-m", "All"]):
+        git(folder, *words)
+    return git(folder, "rev-parse", "--short", "HEAD").strip()
+
+
 class Toy:
     def __init__(self, folder):
         self.folder = folder
@@ -76,6 +85,7 @@ class Toy:
             ".venv/.has-book": "",
             "notebooks/04_curve.py": CURVE,
             "notebooks/09_verdicts.py": VERDICTS,
+            "paperlib/__init__.py": f"__path__.append({str(ROOT / 'paperlib')!r})\n",
             "paperlib/toy_model.py": MODEL,
             "paperlib/unused.py": "",
         }.items():
@@ -93,16 +103,16 @@ class Toy:
         assert old in text
         self.write(name, text.replace(old, new))
 
-    def start(self, *words, **options):
+    def start(self, *words, settings=None, **options):
         """Start make, free of the settings of any make that is running these tests."""
-        outer = ("MAKE", "MFLAGS", "DATA", "PYTEST", "PAPERLIB")
+        outer = ("MAKE", "MFLAGS", "DATA", "PYTEST", "PAPERLIB", "CONDA", "PYTHON")
         env = {k: v for k, v in os.environ.items() if not k.startswith(outer)}
-        env["PYTHONDONTWRITEBYTECODE"] = "1"
+        env |= {"PYTHONDONTWRITEBYTECODE": "1", **(settings or {})}
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
         return subprocess.Popen(["make", *words], cwd=self.folder, env=env, **pipes | options)
 
-    def make(self, *words, fails=False):
-        with self.start(*words) as process:
+    def make(self, *words, fails=False, settings=None):
+        with self.start(*words, settings=settings) as process:
             output = process.communicate()[0]
         assert bool(process.returncode) == fails, output
         return output
