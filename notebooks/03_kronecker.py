@@ -57,9 +57,11 @@ dy, residual = h(mean + dx) - predicted, np.reshape(measurement, 2) - predicted
 # ([Magnus and Neudecker, 1979](../docs/references.md#magnus-and-neudecker-1979)).
 # Then, for vectors of $m$ entries,
 #
-# $$a \otimes a = \mathrm{v}(aa^\top), \qquad
-# (a \otimes b)(\tilde a \otimes \tilde b)^\top = a\tilde a^\top \otimes b\tilde b^\top, \qquad
-# C\,(a \otimes b) = b \otimes a. \tag{3.2}$$
+# $$\begin{aligned}
+# a \otimes a &= \mathrm{v}(aa^\top), \cr
+# (a \otimes b)(\tilde a \otimes \tilde b)^\top &= a\tilde a^\top \otimes b\tilde b^\top, \cr
+# C\,(a \otimes b) &= b \otimes a.
+# \end{aligned} \tag{3.2}$$
 
 # %%
 a, b, a_, b_ = (sp.Matrix(sp.symbols(f"{name}1:3")) for name in ("a", "b", "a_", "b_"))
@@ -84,10 +86,11 @@ assert sp.eye(4)[[0, 2, 1, 3], :] == C
 # $\mathcal M_{ij} = \mathrm{E}[\delta y^{[i]}\,\delta y^{[j]\top}]$, which the paper calls
 # $P_{y^{[i]}y^{[j]}}$,
 #
-# $$P_{\mathcal Y\mathcal Y} = \begin{bmatrix} P_{yy} & \mathcal M_{12} \cr
-# \mathcal M_{12}^\top & \mathcal M_{22} - \mathrm{v}(P_{yy})\,\mathrm{v}(P_{yy})^\top \end{bmatrix}, \qquad
-# P_{x\mathcal Y} = \begin{bmatrix} P_{xy} & \mathrm{E}[\delta x\,\delta y^{[2]\top}] \end{bmatrix}.
-# \tag{3.4}$$
+# $$\begin{aligned}
+# P_{\mathcal Y\mathcal Y} &= \begin{bmatrix} P_{yy} & \mathcal M_{12} \cr
+# \mathcal M_{12}^\top & \mathcal M_{22} - \mathrm{v}(P_{yy})\,\mathrm{v}(P_{yy})^\top \end{bmatrix}, \cr
+# P_{x\mathcal Y} &= \begin{bmatrix} P_{xy} & \mathrm{E}[\delta x\,\delta y^{[2]\top}] \end{bmatrix}.
+# \end{aligned} \tag{3.4}$$
 #
 # Each block is a weighted sum over the points, just as a covariance is in the UKF.
 
@@ -218,13 +221,13 @@ report.table(["Kronecker rows → distinct monomials", *(f"$m = {m}$" for m in (
 # middle part survives only against itself, and by (3.2) gives $(I + C)(\bar P \otimes R)(I + C)$.
 # Since $C(\bar P \otimes R) = (R \otimes \bar P)\,C$ and $C^2 = I$, the total is
 #
-# $$\mathcal M_{22} = \bar{\mathcal M}_{22} + T + (I + C)(\bar P \otimes R + R \otimes \bar P) +
-# \mathrm{v}(\bar P)\,\mathrm{v}(R)^\top + \mathrm{v}(R)\,\mathrm{v}(\bar P)^\top. \tag{3.9}$$
+# $$\begin{aligned}
+# \mathcal M_{22} = \bar{\mathcal M}_{22} + T &+ (I + C)(\bar P \otimes R + R \otimes \bar P) \cr
+# &+ \mathrm{v}(\bar P)\,\mathrm{v}(R)^\top + \mathrm{v}(R)\,\mathrm{v}(\bar P)^\top.
+# \end{aligned} \tag{3.9}$$
 #
-# The paper has the same terms, except for the two that carry $C$. It writes those with an
-# unstacking operator $\mathrm{m}(\cdot)$, applied to a matrix, and we could not tell how it acts
-# there. We take (3.9) as what is meant, and check it in symbols: expand the product, keep the terms
-# with two factors of noise, and replace each pair of factors by its mean.
+# We check this in symbols: expand the product, keep the terms with two factors of noise, and replace
+# each pair of factors by its mean.
 
 # %%
 z, eta = sp.Matrix(sp.symbols("z1:3")), sp.Matrix(sp.symbols("eta1:3"))
@@ -239,7 +242,21 @@ formula += Pbar.vec() * R.vec().T + R.vec() * Pbar.vec().T
 assert sp.expand(mixed.subs(means) - formula) == sp.zeros(4)
 
 # %% [markdown]
-# And in numbers. Give our sensor a noise that is skewed and correlated, with five possible values.
+# The paper's (61) is the same formula. It writes $C\,(\bar P \otimes R)$ and its twin with an
+# unstacking operator, as in $\mathrm{m}(\mathrm{v}(R) \otimes I)\,(\bar P^\top \otimes I)$, where
+# $\mathrm{m}(\cdot)$ refills an $m^2 \times m^2$ matrix column by column.
+
+
+# %%
+def unstacked(A, B):
+    return kron(A.vec(), sp.eye(2)).vec().reshape(4, 4).T * kron(B.T, sp.eye(2))
+
+
+assert sp.expand(unstacked(R, Pbar) - C * kron(Pbar, R)) == sp.zeros(4)
+assert sp.expand(unstacked(Pbar, R) - C * kron(R, Pbar)) == sp.zeros(4)
+
+# %% [markdown]
+# Now a check in numbers. Give our sensor a noise that is skewed and correlated, with five possible values.
 # Pairing each of the 49 points with each of the five values describes the noisy measurement by brute
 # force, with no formula at all. `kronecker.add_noise`, which applies (3.7) and (3.9), must agree.
 
@@ -288,10 +305,9 @@ assert np.isclose(total, all_w @ (all_dy[:, 0] ** 4 * all_dy[:, 1] ** 2), rtol=1
 # process. Take the centred monomials, lowest degree first. Call the next one $q_j$, and remove its
 # share from everything that comes after it, the state included:
 #
-# $$u \leftarrow u - \frac{\mathrm{E}[u\,q_j]}{\mathrm{E}[q_j^2]}\ q_j
-# \qquad \text{for every later monomial } u \text{, and for } u = \delta x. \tag{3.11}$$
+# $$u \leftarrow u - \frac{\mathrm{E}[u\,q_j]}{\mathrm{E}[q_j^2]}\ q_j, \tag{3.11}$$
 #
-# Each step is a Kalman update on one scalar. At the end, what is left of $\delta x$ is orthogonal to
+# for every later monomial $u$, and for $u = \delta x$. Each step is a Kalman update on one scalar. At the end, what is left of $\delta x$ is orthogonal to
 # every monomial. It is therefore the error of the best estimate, at each point, and $P^+$ is its
 # weighted sum of squares.
 #
