@@ -18,7 +18,7 @@ from numpy.linalg import cholesky, solve
 
 import paperlib as pl
 from apparatus.first_run import comparison
-from apparatus.show import source
+from apparatus.show import say, source
 from paperlib import names, paper, reference, report
 from paperlib.plots import derivation as plots
 from paperlib.problems.scalar import Scalar
@@ -158,7 +158,8 @@ report.table(
 #   made, but the gain knows nothing of $Q$.
 # - **Redrawn**, the textbook's: draw new points from the predicted mean and covariance. They hold
 #   $Q$, but they are symmetric, so the skew is gone.
-# - **Carried**, ours: widen the moved points by $Q$, and so keep both.
+# - **Carried**, ours: widen the moved points by $Q$. They hold $Q$ and a skew, which is close to the
+#   true one while $Q$ is small.
 #
 # To widen them, split each deviation into a linear image of its standard point and a remainder,
 # $\delta x^{(i)} = A\xi^{(i)} + b^{(i)}$ with $A = \sum_i w_i\,\delta x^{(i)}\xi^{(i)\top}$.
@@ -170,6 +171,10 @@ report.table(
 #
 # Since $\tilde A\tilde A^\top = AA^\top + Q$, the covariance grows by exactly $Q$, and the remainder,
 # which carries the bend, is untouched.
+#
+# The third moment is not kept exactly. Gaussian noise adds nothing to it. But for a scalar state its
+# leading term is $3\,\mathrm{E}[(A\xi)^2\,b]$, which (5.1) multiplies by $(A^2 + Q)/A^2$. So carried
+# points overstate the skew when $Q$ is not small beside $AA^\top$.
 
 
 # %%
@@ -192,19 +197,23 @@ dX = prior.X - prior.x
 assert np.allclose(dX.T * prior.rule.weights @ dX, prior.P, rtol=0, atol=1e-12)
 
 # %% [markdown]
-# Two small problems tell the three apart. Each has $x \sim \mathcal N(0, 1)$, one prediction and a
+# Three small problems tell the three apart. Each has $x \sim \mathcal N(0, 1)$, one prediction and a
 # linear sensor. In the first the dynamics are linear too, so the Kalman filter is the right answer. In
-# the second they bend. We score one step of the QUKF by quadrature over the state and both noises.
+# the second they bend, and in the third they bend and $Q$ is large. We score one step of the QUKF by
+# quadrature over the state and both noises. Beside it go the QACUKF-4, an augmented filter of the next
+# section, and the best line and parabola.
 
 
 # %%
 def one_step(f, Q, R, grid):
-    """The errors of the QUKF with each kind of points, then of the best line and parabola."""
+    """The errors of the QUKF with each kind of points, the QACUKF-4, and the best fits."""
     x = f(grid.points[:, 0]) + Q**0.5 * grid.points[:, 1]
     ys, noise = x + R**0.5 * grid.points[:, 2], paper.gaussian_moments(R, 2)
     for predict in predictions.values():
         prior = predict(0, 1, f, Q)
         yield np.concatenate([paper.update(prior, y, np.copy, noise, 2)[0] for y in ys]) - x
+    prior = paper.predict_augmented(0, 1, lambda x, mu: f(x) + mu, Q, R, pl.rules.cut)
+    yield np.concatenate([paper.update_augmented(prior, y, np.add, 2)[0] for y in ys]) - x
     for order in (1, 2):
         yield reference.best_polynomial(x, ys, order, grid.weights)(ys) - x
 
@@ -213,14 +222,29 @@ def one_step(f, Q, R, grid):
 rows, grid = [], pl.rules.gauss_hermite(3, 6)
 cases = {"$f = x$, $Q = 3$, $R = 4$": (lambda x: x, 3.0, 4.0)}
 cases["$f = x + x^2/4$, $Q = 0.01$, $R = 1$"] = (lambda x: x + x**2 / 4, 0.01, 1.0)
+cases["$f = x + x^2/2$, $Q = 3$, $R = 4$"] = (lambda x: x + x**2 / 2, 3.0, 4.0)
 for label, case in cases.items():
     rows.append([label, *(f"{np.sqrt(grid.weights @ e**2):.3f}" for e in one_step(*case, grid))])
-report.table(["RMSE", *predictions, "best line", "best parabola"], rows)
+report.table(["RMSE", *predictions, "QACUKF-4", "best line", "best parabola"], rows)
+
+# %%
+prior = carried(0, 1, lambda x: x + x**2 / 2, 3.0)
+true = grid.points[:, 0] + (grid.points[:, 0] ** 2 - 1) / 2 + 3**0.5 * grid.points[:, 1]
+say(
+    f"In the last row the true third moment of the prediction is {grid.weights @ true**3:.2f}, and "
+    f"the carried points give {prior.rule.weights @ (prior.X[:, 0] - prior.x) ** 3:.2f}."
+)
 
 # %% [markdown]
 # In the first row the printed filter falls short of the Kalman filter. In the second the redrawn one
-# does no better than a line. Carried points serve in both. With no process noise, they are the same
-# as the printed ones.
+# does no better than a line. Carried points serve in both, but in the third their inflated skew makes
+# the QUKF worse than the best line, which is what the UKF gives there. CUT4 points would not help,
+# because in one dimension they are the same three points.
+#
+# So use carried points when one step's $Q$ is small beside the spread of the moved points, as in the
+# paper's experiments. With no process noise they are the same as the printed ones. When $Q$ is as
+# large as that spread and the dynamics bend, use redrawn points, which give up the skew, or an
+# augmented filter on CUT points, which gets it right.
 #
 # ## Additive or augmented
 #
@@ -448,14 +472,15 @@ for points, predict in predictions.items():
 # | A measured angle | a plain number, so $h$ must not jump | wrapped, if it is listed in `angles=` |
 # | Fewer points than coefficients, as in a CAUKF with two states and two measurements | the fit with the smallest coefficients | the fit with the lowest degrees |
 # | A polynomial that can cancel the noise, as a cubic can the three values of chapter 7 | $P^+$ becomes singular to rounding, and its Cholesky factor may fail | adds $10^{-12}$ of their variance to the noise's higher powers, and keeps a root of $P^+$ |
-# | A negative variance, from negative weights | returned as it is | an error |
+# | A negative variance, from weights that are negative or sum to more than 1 | returned as it is | an error |
 #
 # ## Summary
 #
 # - A QUKF is a UKF with a longer measurement vector and three moments of the noise in place of one.
 #   It calls $f$ and $h$ no more often.
 # - On skewed noise it is usually much the better, but unlike a line it can run away.
-# - Keep the moved points for the update, and put $Q$ into them.
+# - Keep the moved points for the update, and put $Q$ into them. If $Q$ is large, that overstates the
+#   skew, so redraw the points or augment.
 # - Prefer an additive filter wherever the noise adds. It has fewer points and exact noise moments.
 # - If you must augment, use CUT points. On this mild problem the QAUKF's error reaches
 #   1.1<!--=filters.worst_ratio.QAUKF--> times the UKF's on the default UT, and
