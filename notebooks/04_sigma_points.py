@@ -45,7 +45,8 @@ report.figure(plots.points(rules_in(2), rules_in(3)), "fig01_cut_points")
 
 # %% [markdown]
 # **Figure 4.1.** The points of the UT and of three CUT rules for a standard normal vector, in two
-# dimensions and in the first octant of three. This is our version of the paper's Figure 1.
+# dimensions and in the first octant of three, as in the paper's Figure 1. In (b) each rule has its
+# own panel, and a thin line drops from each point to the plane $\xi_3 = 0$.
 #
 # ## What the UT gets wrong
 #
@@ -147,9 +148,10 @@ for dim, r in cut4.items():
     assert np.allclose([r[1] ** 2, r[dim] ** 2], [float(s.subs(n, dim)) for s in (s1, sn)])
 
 # %%
-rows = [["axes, $r_1$", *(f"{r[1]:.3f}" for r in cut4.values())]]
-rows += [["corners, $r_n$", *(f"{r[dim]:.3f}" for dim, r in cut4.items())]]
-report.table(["$n$", *map(str, cut4)], rows)
+dims = 3, 4, 5, 6, 8, 11, 12
+rows = [["axes, $r_1$", *(f"{cut4[dim][1]:.3f}" for dim in dims)]]
+rows += [["corners, $r_n$", *(f"{cut4[dim][dim]:.3f}" for dim in dims)]]
+report.table(["$n$", *map(str, dims)], rows)
 
 # %% [markdown]
 # Cherian and Servadio say that a CUT rule's radii and weights, once found, serve in any dimension.
@@ -299,7 +301,8 @@ say(f"Its {len(rule.weights)} points get all {len(every)} moments right to $10^{
 # ## Thinning the corners
 #
 # The paper describes the size of CUT as polynomial in $n$, and the pattern of points that it
-# describes is so ([chapter 9](09_verdicts.ipynb)). But every published CUT rule holds all
+# describes is so, at the price of negative weights
+# ([chapter 9](09_verdicts.ipynb#The-size-of-a-CUT-rule)). But every published CUT rule holds all
 # $2^n$ corners, so its size is exponential. Most of those corners can go. A monomial of degree 5
 # involves at most five coordinates, so it cannot tell the whole cube from a subset in which any
 # five coordinates show each pattern of signs equally often. Such a subset is an *orthogonal array*

@@ -63,7 +63,7 @@ path = np.array([relative.move(problem.prior.mean, 60 * t) for t in minutes])
 report.figure(orbits.relative(path), "fig04_relative_trajectory")
 
 # %% [markdown]
-# **Figure 7.1.** The target's path about the chief, in space as in the paper's Figure 4, and in the
+# **Figure 7.1.** The target's path about the chief, (a) in space as in the paper's Figure 4, and (b) in the
 # plane of the chief's orbit. It loops round the chief while it drifts along the track.
 #
 # Once a minute the chief measures two angles. A plain $y$ is still the coordinate here:
@@ -147,6 +147,8 @@ with warnings.catch_warnings():  # with a small alpha, a run that is far astray 
 #
 # ## Result
 #
+# ### Consistency
+#
 # First, is the QUKF honest about its errors?
 
 # %%
@@ -158,8 +160,11 @@ report.figure(figure, "fig05_relative_consistency")
 # **Figure 7.2.** The QUKF's errors in single runs (grey), with the 3σ bounds that it estimates
 # (markers) and those that the runs show (lines), as in the paper's Figure 5.
 #
-# The markers sit on the lines in all six components. Now the comparison with the UKF, in which the
-# curves of the two quadratic filters coincide.
+# The markers sit on the lines in all six components.
+#
+# ### Accuracy
+#
+# Now the comparison with the UKF, in which the curves of the two quadratic filters coincide.
 
 # %%
 figure = plots.comparison({name: study[name] for name in filters}, minutes[1:], units, floor)
@@ -219,9 +224,10 @@ say(
 )
 
 # %% [markdown]
-# ### Why the paper may have seen no losses
+# ### A possible cause of the difference
 #
-# The paper finds that its CCUKF-6 behaves like the QUKF, and there is a plain way for that to be so.
+# The paper finds that its CCUKF-6 behaves like the QUKF, and we do not. Here is one way in which a
+# program could give the paper's result. We have no evidence that the authors' program did this.
 # The moment matrix is singular (chapter 3), so any program must treat some of its eigenvalues as
 # zero, and the paper does not say which. The library decides that in units of the residual's spread.
 # In radians, the eigenvalues that belong to orders 1, 2 and 3 are near $10^{-5}$, $10^{-10}$ and at
@@ -261,8 +267,8 @@ def kronecker_cubic(readings, tolerance):
 
 
 # %% [markdown]
-# We replay up to 20 of the lost runs, once with a tolerance at the level of rounding and once with
-# one of $10^{-12}$, and set the last position error beside the QUKF's.
+# We replay up to 20 of the lost runs, once with SciPy's default tolerance, which is at the level of
+# rounding and keeps the cubic terms, and once with a coarse one of $10^{-12}$. We set the last position error beside the QUKF's.
 
 # %%
 replayed = study["CCUKF-6"].lost_runs[:20]
@@ -277,7 +283,7 @@ for run in replayed:
 again = {label: int(np.sum(~(np.array(m) <= problem.lost_beyond))) for label, m in misses.items()}
 to_qukf = np.sum(misses["coarse"]) / np.sum(misses["QUKF"]) if len(replayed) else np.nan
 say(
-    f"Of {len(replayed)} runs, the fine tolerance loses {again['rounding']} again. The coarse one "
+    f"Of {len(replayed)} runs, the default tolerance loses {again['rounding']} again. The coarse one "
     f"loses {again['coarse']}, and its mean last error is {to_qukf:.3f} times the QUKF's."
 )
 report.record("relative", replay={"runs": len(replayed), "lost": again, "to_QUKF": to_qukf})
@@ -299,5 +305,5 @@ report.record("relative", replay={"runs": len(replayed), "lost": again, "to_QUKF
 #   0.0145<!--=relative.CCUKF-6.sigma.value--> km, but it loses
 #   3.2%<!--=relative.CCUKF-6.lost_rate.value--> of them all
 #   (2.2%<!--=relative.CCUKF-6.lost_rate.low--> to 4.5%<!--=relative.CCUKF-6.lost_rate.high-->).
-#   With a coarse pseudo-inverse it behaves like the QUKF, as the paper reports, because its cubic
-#   terms are then gone. Chapter 10 cures the losses and keeps most of the accuracy.
+#   So we do not reproduce the paper's remark that it behaves like the QUKF. A coarse pseudo-inverse
+#   would explain that remark, since it removes the cubic terms. Chapter 10 cures the losses and keeps most of the accuracy.

@@ -70,8 +70,8 @@ report.figure(orbits.halo(orbit, paths), "fig07_halo_orbit")
 drift = np.median(np.linalg.norm(truth[:, -1, :3] - cr3bp.HALO[:3], axis=1))
 
 # %% [markdown]
-# **Figure 8.1.** (a) The halo orbit, and (b) true trajectories that start near it and get the random
-# kicks, as in the paper's Figure 7.
+# **Figure 8.1.** (a) The halo orbit, as in the paper's Figure 7. (b), (c) Two views of true
+# trajectories that start near it and get the random kicks, over two periods.
 #
 # They fan out widely: the median one ends 0.14<!--=three_body.drift--> LU from where the halo
 # orbit would be.
@@ -110,6 +110,8 @@ with warnings.catch_warnings():  # with a small alpha, a run that is far astray 
 # passes 0.1 LU.
 #
 # ## Result
+#
+# ### Consistency
 
 # %%
 times = three_body.STEP * np.arange(1, problem.steps + 1)
@@ -123,14 +125,16 @@ report.figure(figure, "fig08_three_body_consistency")
 #
 # The estimated and effective bounds agree. The velocity errors peak near 1.1 and 3.3 TU, where the
 # spacecraft swings past the Moon and a small error in timing is a large one in velocity.
+#
+# ### Accuracy
 
 # %%
 figure = plots.comparison({name: study[name] for name in filters}, times, units)
 report.figure(figure, "fig09_three_body_sigma")
 
 # %% [markdown]
-# **Figure 8.3.** The position and velocity sigmas of the paper's four filters, as in its Figure 9. The
-# last panel divides each position sigma by the UKF's; the two CUT filters nearly coincide there.
+# **Figure 8.3.** The position and velocity sigmas of the four filters in the paper's Figure 9, over
+# the runs that each keeps. The last panel divides each position sigma by the UKF's; the two CUT filters nearly coincide there.
 #
 # The CUT filters draw ahead at the first pass of the Moon, and further after the second. The QUKF's
 # late rise comes from a few stray runs. Averaged over the steps, with 95% intervals:
@@ -181,15 +185,17 @@ report.record("three_body", **scores, ratio=ratios, drift=drift, prior_sigma=sta
 # - **That takes both the points and the order.** Better points alone give nothing: the CUKF-4's
 #   mean distance is 1.00<!--=three_body.ratio.CUKF-4/UKF.distance.value--> of the UKF's. On those
 #   points the quadratic term brings it to 0.96<!--=three_body.ratio.QCUKF-4/CUKF-4.distance.value-->.
-#   On the UT's it gives 0.99<!--=three_body.ratio.QUKF/UKF.distance.value-->, and an overconfident
-#   filter with a NEES of 9.0<!--=three_body.QUKF.nees.value-->.
+# - **On the UT's points the quadratic update is no better than the linear one.** The QUKF has
+#   1.05<!--=three_body.ratio.QUKF/UKF.sigma.value--> of the UKF's position sigma and
+#   0.99<!--=three_body.ratio.QUKF/UKF.distance.value--> of its mean distance, and it is
+#   overconfident, with a NEES of 9.0<!--=three_body.QUKF.nees.value-->.
 # - **The cubic term and the augmentation add nothing that these runs can show.** The CACUKF-6 has
 #   1.00<!--=three_body.ratio.CACUKF-6/QACUKF-4.sigma.value--> of the QACUKF-4's sigma, and
 #   1.00<!--=three_body.ratio.CACUKF-6/CCUKF-6.sigma.value--> of the additive CCUKF-6's, which needs
 #   137<!--=rules.points.CUT6.6--> points instead of 7,351<!--=rules.points.CUT6.11-->.
 # - **The UKF's divergence is too rare for this study.** It loses 0<!--=three_body.UKF.lost--> of these
-#   1,000<!--=three_body.runs--> runs. With fifty times as many, chapter 9 finds the divergence near
-#   3 TU that the paper reports, in runs that the QUKF keeps.
+#   1,000<!--=three_body.runs--> runs. [Chapter 9](09_verdicts.ipynb#The-divergence-in-Figure-9)
+#   looks for it in fifty times as many.
 #   The filter that breaks often is the QAUKF, which loses
 #   27%<!--=three_body.QAUKF.lost_rate.value-->, for the reason given in chapter 5.
 # - **Redrawing the points throws the gain away.** New Gaussian points forget how the motion bent

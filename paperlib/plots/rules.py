@@ -32,35 +32,35 @@ _CONJUGATE: dict[str, Any] = {**_PRINCIPAL, "color": style.LIGHT, "linestyle": "
 @style.styled
 def points(plane: Mapping[str, Rule], space: Mapping[str, Rule]) -> Figure:
     """The two-dimensional rules `plane`, and the first octant of the three-dimensional `space`."""
-    figure = Figure(figsize=(style.WIDTH, 3.8))
-    flat = figure.add_subplot(1, 2, 1, aspect="equal")
-    solid: Any = figure.add_subplot(1, 2, 2, projection="3d")
+    figure = Figure(figsize=(style.WIDTH, 3.9))
+    left, right = figure.subfigures(1, 2, width_ratios=(1, 1.15))
+    left.suptitle("(a) Two dimensions", fontsize=9)
+    right.suptitle("(b) Three dimensions, first octant", fontsize=9)
+    flat = left.add_subplot(aspect="equal", xlim=(-_REACH, _REACH), ylim=(-_REACH, _REACH))
     for name, rule in plane.items():
         flat.plot(*rule.points.T, label=name, **_dots(name))
-    for name, rule in space.items():
-        solid.plot(*rule.points[(rule.points >= 0).all(axis=1)].T, **_dots(name))
-
     for x, y in _REACH * np.array([(1, 0), (0, 1), (1, 1), (1, -1)]):
         flat.plot([-x, x], [-y, y], **(_CONJUGATE if x and y else _PRINCIPAL))
     flat.lines[-4].set_label("principal axis")
     flat.lines[-1].set_label("conjugate axis")
-    for corner in itertools.product((0, _REACH), repeat=3):
-        if active := np.count_nonzero(corner):
-            solid.plot(*[(0, end) for end in corner], **(_CONJUGATE if active > 1 else _PRINCIPAL))
+    flat.set(xlabel=r"$\xi_1$ ($\sigma$)", ylabel=r"$\xi_2$ ($\sigma$)")
 
-    labels = {f"{axis}label": rf"$\xi_{i}$ ($\sigma$)" for i, axis in enumerate("xyz", start=1)}
-    flat.set(xlabel=labels["xlabel"], ylabel=labels["ylabel"], title="(a) Two dimensions")
-    flat.set(xlim=(-_REACH, _REACH), ylim=(-_REACH, _REACH))
-    solid.set(title="(b) Three dimensions, first octant", **labels)
-    for axis in "xyz":
-        solid.set(**{f"{axis}lim": (0, _REACH), f"{axis}ticks": range(4)})
-        getattr(solid, f"{axis}axis").set_pane_color((0.97, 0.97, 0.97))
-    solid.zaxis.set_rotate_label(False)
-    solid.zaxis.label.set_rotation(90)
-    solid.grid(False)
-    solid.view_init(elev=18, azim=28)
-    solid.set_box_aspect((1, 1, 1), zoom=0.95)
-    figure.legend(loc="outside lower center", ncols=6, handlelength=2)
+    for place, (name, rule) in enumerate(space.items(), start=1):
+        solid: Any = right.add_subplot(-(-len(space) // 2), 2, place, projection="3d")
+        for corner in itertools.product((0, _REACH), repeat=3):
+            look = _CONJUGATE if np.count_nonzero(corner) > 1 else _PRINCIPAL
+            solid.plot(*[(0, end) for end in corner], **look)
+        for i, end in enumerate(1.13 * _REACH * np.eye(3), start=1):
+            solid.text(*end, rf"$\xi_{i}$", ha="center", va="center")
+        for x, y, z in rule.points[(rule.points >= 0).all(axis=1)]:
+            solid.plot([x, x], [y, y], [0, z], linewidth=0.5, color=_LOOKS[name][0])
+            solid.plot([x], [y], [z], **_dots(name) | {"markersize": 4.5})
+        solid.text2D(0, 0.9, name, transform=solid.transAxes)
+        solid.set(xlim=(0, _REACH), ylim=(0, _REACH), zlim=(0, _REACH))
+        solid.view_init(elev=16, azim=24)
+        solid.set_box_aspect((1, 1, 1), zoom=0.98)
+        solid.set_axis_off()
+    figure.legend(*flat.get_legend_handles_labels(), loc="outside lower center", ncols=6)
     return figure
 
 
