@@ -52,7 +52,9 @@ ifeq ($(shell test -f "$(DATA_FILE)" && echo found),)
     $(error DATA=$(DATA) is not a file)
   endif
   LEFT_OUT := $(NEEDS_DATA)
-  SAY_LEFT_OUT := echo 'Left out $(LEFT_OUT), which needs the Labyrinth data: run "make data", or pass DATA=path.'
+  ifneq ($(filter $(or $(NAME),%),$(LEFT_OUT)),)
+    SAY_LEFT_OUT := echo 'Left out $(LEFT_OUT), which needs the Labyrinth data: run "make data", or pass DATA=path.'
+  endif
 endif
 
 names = $(basename $(notdir $(1)))
@@ -92,9 +94,7 @@ help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "  make %-16s %s\n", $$1, $$2}' Makefile
 
 figures: $(STAMPS) | environment ## Run the chapters that are out of date; store and report what differs: [NAME=...]
-ifdef LEFT_OUT
 	@$(SAY_LEFT_OUT)
-endif
 	@$(PY) tools/statement.py $(CHAPTERS)
 
 chapter: | accelerate ## Run one chapter, and store it exactly as it comes out: NAME=04_sigma_points

@@ -10,7 +10,8 @@ from typing import Any, NoReturn
 
 import pytest
 
-JOB = json.loads(os.environ.get("RELEASED_JOB", "{}"))
+_JOB_FILE = os.environ.get("RELEASED_JOB")
+JOB = json.loads(Path(_JOB_FILE).read_bytes()) if _JOB_FILE else {}
 OUTSIDE_DATA = {"shared_data", "labyrinth_data"}
 
 _import = builtins.__import__
@@ -51,7 +52,13 @@ def lenient_import(
 
 
 def matches(test: str, pattern: str) -> bool:
-    """A pattern names a file, a test with all its cases, or one case. `*` is the only wildcard."""
+    """A pattern names a file, a test with all its cases, or one case. `*` is the only wildcard.
+
+    The file's folder may be left off, so that one pattern serves releases with different layouts.
+    """
+    if "/" not in pattern.partition("::")[0]:
+        file, separator, rest = test.partition("::")
+        test = file.rpartition("/")[2] + separator + rest
     pattern = pattern.replace("[", "[[]").replace("?", "[?]")
     return any(fnmatchcase(test, pattern + rest) for rest in ("", "::*", "[[]*"))
 
@@ -75,6 +82,7 @@ def pytest_collection_modifyitems(items: list[Any]) -> None:
         item
         for item in items
         if not OUTSIDE_DATA & set(item.fixturenames)
+        and short(item.nodeid).partition("[")[0] not in JOB["repeats"]
         and not any(matches(short(item.nodeid), pattern) for pattern in JOB["left_out"])
     ]
 

@@ -1,6 +1,7 @@
 """The GitHub workflow, and what a lack of outside data does there and elsewhere."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -9,10 +10,11 @@ import pytest
 import yaml
 
 import dataset
-from toy import ROOT
+from toy import ROOT, Toy
 
 WORKFLOW = ROOT / ".github/workflows/checks.yml"
-STEPS = yaml.safe_load(WORKFLOW.read_text())["jobs"]["checks"]["steps"]
+JOB = yaml.safe_load(WORKFLOW.read_text())["jobs"]["checks"]
+STEPS = JOB["steps"]
 ON_GITHUB = STEPS[-1]["env"] | {"CI": "true"}
 
 
@@ -29,14 +31,52 @@ def test_the_workflow_fits_its_schema_and_a_misspelt_one_does_not(tmp_path):
     assert done.returncode != 0 and "runs-on" in done.stdout
 
 
-def test_the_workflow_fetches_the_data_and_hands_it_to_every_check():
-    assert [step["run"] for step in STEPS if "run" in step] == ["make data", "bash .ci/run"]
-    assert ON_GITHUB["DATA"] == str(dataset.TARGET)
+@pytest.fixture
+def ci(tmp_path):
+    """Run .ci/run without micromamba, and with a make that only says what it was asked to do."""
+    folder = Toy(tmp_path)
+    for name in (".ci/run", "Makefile"):
+        folder.write(name, (ROOT / name).read_text())
+    folder.write("bin/make", '#!/bin/sh\necho "make $1 DATA=$DATA"\ntest "$1" != "$FAILING"\n')
+    (folder / "bin/make").chmod(0o755)
+    for name in ("awk", "bash", "dirname", "mktemp", "rm"):
+        (folder / "bin" / name).symlink_to(shutil.which(name))
+
+    def run(*steps, **settings):
+        env = {"PATH": str(folder / "bin"), "CHROMIUM": "installed", **settings}
+        command = ["bash", ".ci/run", *steps]
+        return subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True)
+
+    return run
 
 
-def test_the_released_commits_are_checked_and_the_workflow_has_their_history():
-    assert "make check-released" in (ROOT / ".ci/run").read_text().splitlines()
-    assert STEPS[0]["with"]["fetch-depth"] == 0
+def targets(said):
+    return set(re.findall(r"^make (\S+)", said, re.MULTILINE))
+
+
+def test_the_jobs_of_the_workflow_run_every_check_and_get_the_data_that_they_read(ci):
+    (fetch,) = (step for step in STEPS if step.get("run") == "make data")
+    ran = set()
+    for job in JOB["strategy"]["matrix"]["steps"]:
+        done = ci(*job.split(), **ON_GITHUB)
+        assert done.returncode == 0, done.stderr
+        assert (f"DATA={dataset.TARGET}" in done.stdout) == (f"'{job}'" in fetch["if"]), job
+        ran |= targets(done.stdout)
+    checks = re.findall(r"^(check-[a-z]+):", (ROOT / "Makefile").read_text(), re.MULTILINE)
+    assert ran == {"lint", "test", *checks} - {"check-quotes"}  # which is a part of `make test`
+    assert ran - targets(ci().stdout) == {"check-portable"}
+
+
+def test_a_failing_check_or_an_unknown_step_fails_the_run(ci):
+    done = ci(FAILING="check-released")
+    assert done.returncode != 0 and "make check-released" in done.stdout
+    done = ci("lint", "lnit")
+    assert done.returncode != 0 and "no step 'lnit'" in done.stderr and not done.stdout
+
+
+def test_without_micromamba_the_run_says_what_it_skipped(ci):
+    summary = ci().stdout.split("=== summary")[1]
+    assert re.findall(r"(\w+): SKIPPED", summary) == ["newest", "conda"]
 
 
 @pytest.mark.parametrize(
