@@ -20,7 +20,9 @@ from .noise import Noise
 __all__ = ["Blocks", "add_noise", "blocks", "commutation", "gain", "power", "stack", "update"]
 
 _RANK = 1e-12  # an eigenvalue this small a fraction of the largest counts as zero
+_ZERO = 1e-15  # and one this small is a dependence that is exact, but for rounding
 _MAX_ROWS = 2000
+_CURE = "Rounding would spoil the printed form; use pl.Filter, which works on square roots"
 
 
 class Blocks(NamedTuple):
@@ -111,12 +113,18 @@ def gain(moments: Blocks) -> Array:
     """K = P_xY P_YY⁺, with a pseudo-inverse where the paper has an inverse.
 
     The residual is measured in its own standard deviations while the rank is decided. Otherwise
-    small units would make a high power look like rounding.
+    small units would make a high power look like rounding. So would measurements that are almost
+    copies of each other, as under a very wide prior, and those are refused.
     """
-    sigma = np.sqrt(np.abs(np.diag(moments.cov)[: moments.m]))
-    unit = stack(np.where(sigma > 0, sigma, 1), moments.order)
-    inverse = np.linalg.pinv(moments.cov / np.outer(unit, unit), rtol=_RANK, hermitian=True)
-    return moments.cross / unit @ inverse / unit
+    m, order = moments.m, moments.order
+    sigma = np.sqrt(np.abs(np.diag(moments.cov)[:m]))
+    unit = stack(np.where(sigma > 0, sigma, 1), order)
+    scaled = moments.cov / np.outer(unit, unit)
+    values = np.abs(np.linalg.eigvalsh(scaled[:m, :m]))
+    if ((values > _ZERO * values.max()) & (values**order < _RANK * values.max() ** order)).any():
+        raise ValueError(f"the measurements are too strongly correlated for this order. {_CURE}")
+    # Solving keeps digits that forming the pseudo-inverse would lose.
+    return np.linalg.lstsq(scaled.T, (moments.cross / unit).T, _RANK)[0].T / unit
 
 
 def update(
@@ -132,6 +140,20 @@ def update(
         )
     K = gain(moments)
     return mean + (stack(residual, moments.order) - moments.mean) @ K.T, cov - K @ moments.cov @ K.T
+
+
+def refuse_cancellation(P: Array, P_xy: Array, P_yy: Array) -> None:
+    """Refuse an update in which even the linear P - K P_yy Kᵀ would leave little but rounding."""
+    K = gain(Blocks(np.zeros(len(P_yy)), P_xy, P_yy, len(P_yy), 1))
+    if (np.abs(np.diag(P - K @ P_xy.T)) < 10 * _RANK * np.diag(P)).any():
+        raise ValueError(f"a variance falls by a factor of over {0.1 / _RANK:g} at once. {_CURE}")
+
+
+def covariance(matrix: Array, name: str) -> Array:
+    """The matrix, unless it is asymmetric or has a negative eigenvalue."""
+    if matrix.size:
+        inputs.square_root(matrix, name)
+    return matrix
 
 
 def _tensor(noise: Noise, degree: int) -> Array:

@@ -64,7 +64,7 @@ def predict(
     x, P, P_mu = _shaped("x", x, n), _shaped("P", P, n, n), _shaped("P_mu", P_mu, n, n)
     xi = rule(n)  # (40), (43) to (45), or for CUT (94) to (99)
     X = x + xi.points @ np.linalg.cholesky(P).T  # (41), (42), (92)
-    X = _at_each_point(f, X)  # (46)
+    X = _at_each_point(f, X, size=n)  # (46)
     x = xi.weights @ X  # (47)
     P = (X - x).T * xi.cov_weights @ (X - x) + P_mu  # (48)
     return Prediction(x, P, X, xi)
@@ -86,6 +86,8 @@ def update(
         P_yy = _add_noise(P_yy, of_eta, N)  # (59) to (61)
     else:
         P_xy, P_yy = _add_noise_at_any_order(P_xy, P_yy, of_eta)
+    if of_eta[2].reshape(len(y_hat), -1).diagonal().all():  # an exact reading may leave P = 0
+        kronecker.refuse_cancellation(prior.P, P_xy[1], P_yy[1, 1])
     return _correct(prior, _shaped("y", y, len(y_hat)) - y_hat, P_xy, P_yy, N)  # (33) to (39)
 
 
@@ -111,7 +113,7 @@ def predict_augmented(
     P_a[eta, eta] = _shaped("P_eta", P_eta, n_eta, n_eta)
     xi = rule(len(x_a))
     X_a = x_a + xi.points @ np.linalg.cholesky(P_a).T  # (68) to (70)
-    X = _at_each_point(f, X_a[:, state], X_a[:, mu])  # (71), (100)
+    X = _at_each_point(f, X_a[:, state], X_a[:, mu], size=n)  # (71), (100)
     x = xi.weights @ X  # (72), (101)
     P = (X - x).T * xi.cov_weights @ (X - x)  # (73), (102)
     return Prediction(x, P, X, xi, X_a[:, eta])
@@ -127,6 +129,7 @@ def update_augmented(prior: Prediction, y: ArrayLike, h: Model, N: int) -> tuple
     Y = _at_each_point(h, prior.X, prior.eta)  # (74), (103)
     y_hat = prior.rule.weights @ Y  # (75), (104)
     P_xy, P_yy = _sums(prior.X - prior.x, Y - y_hat, prior.rule.cov_weights, N)  # (76) to (83)
+    kronecker.refuse_cancellation(prior.P, P_xy[1], P_yy[1, 1])
     return _correct(prior, _shaped("y", y, len(y_hat)) - y_hat, P_xy, P_yy, N)  # (107) to (109)
 
 
@@ -144,8 +147,8 @@ def _sums(dX: Array, dY: Array, w_c: Array, N: int) -> tuple[Moments, Moments]:
 def _add_noise(bar: Moments, of_eta: Moments, N: int) -> Moments:
     """The noise-free blocks `bar` with the noise added, at order 1 or 2.
 
-    Two terms of (61) are printed with an operator m() that does not fit them. Here they are the
-    terms with the commutation matrix C, as chapter 3 derives (this mends erratum 2).
+    (61) writes two of its terms with the operator m(), a reshape by columns to m² × m². They equal
+    the two in `C @ mixed`, where C is the commutation matrix, as chapter 3 derives.
     """
     P_bar, m = bar[1, 1], len(bar[1, 1])
     P_eta = of_eta[2].reshape(m, m)
@@ -191,16 +194,22 @@ def discrete_moments(values: ArrayLike, probabilities: ArrayLike, N: int) -> dic
     """The `noise` that `update` needs, for an η of mean zero that takes each row of `values`."""
     p = np.asarray(probabilities)
     eta = np.reshape(values, (len(p), -1))
-    if not np.isclose(p.sum(), 1) or (np.abs(p @ eta) > 1e-8 * (p @ np.abs(eta))).any():
-        raise ValueError("probabilities must sum to 1, and values must have mean zero under them")
+    if p.min() < 0 or not np.isclose(p.sum(), 1):
+        raise ValueError(f"probabilities must be at least 0 and sum to 1, not {probabilities}")
+    if (np.abs(p @ eta) > 1e-8 * (p @ np.abs(eta))).any():
+        raise ValueError(f"values must have mean zero, not {p @ eta}; take that off them and off y")
     return {k: p @ kronecker.power(eta, k) for k in range(2, 2 * N + 1)}
 
 
 def gaussian_moments(P_eta: ArrayLike, N: int) -> dict[int, Array]:
-    """The `noise` that `update` needs, for a Gaussian η: Isserlis's moments, from an exact grid."""
-    C = np.linalg.cholesky(np.atleast_2d(P_eta))
-    grid = rules.gauss_hermite(len(C), N + 1)
-    return discrete_moments(grid.points @ C.T, grid.weights, N)
+    """The `noise` that `update` needs, for a Gaussian η, by Isserlis's theorem."""
+    m = len(np.atleast_1d(P_eta))
+    R = _shaped("P_eta", P_eta, m, m)
+    moments: list[Any] = [1, np.zeros(m)]
+    for k in range(2, 2 * N + 1):  # the first factor pairs with each of the others in turn
+        paired = np.multiply.outer(R, moments[k - 2])
+        moments.append(sum(np.moveaxis(paired, 1, other) for other in range(1, k)))
+    return {k: moments[k].ravel() for k in range(2, 2 * N + 1)}
 
 
 def _add_noise_at_any_order(
@@ -226,10 +235,12 @@ def _add_noise_at_any_order(
     return P_xy, {(J, S): expand(alone, J + S).reshape(m**J, m**S) for J, S in P_yy}
 
 
-def _at_each_point(model: Model, *sets: Array) -> Array:
+def _at_each_point(model: Model, *sets: Array, size: int | None = None) -> Array:
     """A row for each point, with the model's value there. The model is given copies."""
     points = zip(*(rows.copy() for rows in sets), strict=True)
-    return np.array([np.array(model(*point), float, ndmin=1) for point in points])
+    values = [np.array(model(*point), float, ndmin=1) for point in points]
+    name, size = ("f", size) if size else ("h", values[0].size)
+    return np.array([_shaped(f"the result of {name}", value, size) for value in values])
 
 
 def _checked_noise(noise: Any, m: int, N: int) -> Moments:
@@ -241,8 +252,8 @@ def _checked_noise(noise: Any, m: int, N: int) -> Moments:
 
 
 def _shaped(name: str, value: Any, *shape: int) -> Array:
-    """The argument as an array of this shape, so that NumPy cannot broadcast a wrong one."""
+    """The argument as an array of this shape, never broadcast. A matrix must be a covariance."""
     array = np.asarray(value, float)
     if array.size != np.prod(shape) or not np.isfinite(array).all():
         raise ValueError(f"{name} must be finite numbers that fill the shape {shape}, not {value}")
-    return array.reshape(shape)
+    return kronecker.covariance(array.reshape(shape), name) if shape[1:] else array.reshape(shape)

@@ -177,6 +177,33 @@ def test_gaussian_moments_are_isserliss():
     assert_allclose(np.r_[found[3], found[5], found[6][0]], np.r_[np.zeros(40), 120], atol=1e-12)
 
 
+@pytest.mark.parametrize(("m", "N"), [(10, 2), (20, 1)])
+def test_many_gauges_of_one_state_are_averaged(m, N):
+    x, P = stepper("PUKF", same, lambda x: x.repeat(m), 0, np.eye(m), order=N)(0, 1, np.ones(m))
+    assert_allclose([x[0], P[0, 0]], [m / (m + 1), 1 / (m + 1)])
+
+
+@pytest.mark.parametrize(("N", "widest"), [(1, 1e6), (2, 1e3), (3, 10)])
+@pytest.mark.parametrize("m", [1, 2])
+@pytest.mark.parametrize("name", ["PUKF", "PAUKF"])
+def test_under_a_wide_prior_the_paper_is_right_or_names_the_library(name, m, N, widest):
+    variances, y = np.array([1e-4, 1e-2])[:m], np.array([5, 5.2])[:m]
+    step = stepper(name, same, lambda x: x.repeat(m), 0, np.diag(variances), None, GRID, N)
+    for P in np.outer(10.0 ** np.arange(20), [1, 2]).ravel():
+        try:
+            found = step(0, P, y)
+        except ValueError as error:
+            assert P > widest and "pl.Filter" in str(error)
+        else:
+            variance = np.array([[1 / (1 / P + np.sum(1 / variances))]])
+            assert gap(found, (variance[0] * np.sum(y / variances), variance)) < 1e-3, P
+
+
+def test_an_exact_reading_is_taken():
+    x, P = paper.update(paper.predict(0, 1, same, 0), 3, same, {2: 0}, 1)
+    assert_allclose([x[0], P[0, 0]], [3, 0], atol=1e-14)
+
+
 # The bare library, on the paper's experiments
 
 
@@ -329,6 +356,15 @@ def test_the_paper_names_bad_input():
         "N must be": lambda: paper.update(prior, [1, 1], same, noise, 0),
         "predict_augmented": lambda: paper.update_augmented(prior, [1, 1], np.add, 1),
         "mean zero": lambda: paper.discrete_moments([0, 1], [0.5, 0.5], 2),
+        "at least 0": lambda: paper.discrete_moments([1, 2], [2, -1], 2),
+        "result of f must": lambda: paper.predict([0, 0], np.eye(2), np.sum, np.eye(2)),
+        r"of f .*\(2,\)": lambda: paper.predict_augmented(
+            [0, 0], np.eye(2), lambda x, mu: mu, 1, 1
+        ),
+        "result of h must": lambda: paper.update(prior, [1, 1], lambda x: x * np.nan, noise, 1),
+        "P is not symmetric": lambda: paper.predict([0, 0], [[1, 0.5], [0, 1]], same, np.eye(2)),
+        "P_mu is not positive": lambda: paper.predict(0, 1, same, -0.5),
+        "P_eta is not symmetric": lambda: paper.gaussian_moments([[1, 0.5], [0, 1]], 2),
         "sum to 1": lambda: paper.discrete_moments([-1, 1], [1, 1], 2),
     }.items():
         with pytest.raises(ValueError, match=message):
