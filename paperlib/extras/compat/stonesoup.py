@@ -47,6 +47,7 @@ Kinds = dict[int, type]  # the components that are angles, and the type of each
 
 # An elevation folds back at the pole instead of wrapping, so it is filtered as a plain number.
 _CIRCULAR = (Bearing, Azimuth, EclipticLongitude)
+_NO_EFFECT = "Has no effect: a covariance here is L Lᵀ, so symmetric and never negative."
 
 
 class Kept(NamedTuple):
@@ -224,6 +225,9 @@ class PolynomialUpdater(Updater):
     density: bool = Property(
         default=False, doc="Use `paperlib.DensityFilter`, which has no order, rule or guard."
     )
+    force_symmetric_covariance: bool = Property(default=False, doc=_NO_EFFECT)
+    force_positive_definite_covariance: bool = Property(default=False, doc=_NO_EFFECT)
+    use_joseph_cov: bool = Property(default=False, doc=_NO_EFFECT)
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)

@@ -258,3 +258,14 @@ def test_bad_input_is_named():
         PolynomialPredictor(PLANE).predict(state, at(1), control_input=State([1]))
     with pytest.raises(TypeError, match="GaussianState"):
         PolynomialPredictor(PLANE).predict(State([0, 1, 0, 1], START), at(1))
+
+
+@pytest.mark.parametrize(
+    "flag", ["force_symmetric_covariance", "force_positive_definite_covariance", "use_joseph_cov"]
+)
+def test_stone_soups_flags_for_a_sound_covariance_are_taken(flag):
+    prior = GaussianState([0, 1, 0, 1], np.eye(4), START)
+    detection = Detection([1.5, 0.5], timestamp=at(1), measurement_model=POSITION)
+    ours = step(PolynomialPredictor(PLANE), PolynomialUpdater(**{flag: True}), prior, detection)
+    assert_same(ours, step(KalmanPredictor(PLANE), KalmanUpdater(**{flag: True}), prior, detection))
+    assert np.array_equal(ours.covar, ours.covar.T) and np.linalg.eigvalsh(ours.covar).min() > 0
