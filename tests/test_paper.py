@@ -193,7 +193,7 @@ def test_under_a_wide_prior_the_paper_is_right_or_names_the_library(name, m, N, 
         try:
             found = step(0, P, y)
         except ValueError as error:
-            assert P > widest and "pl.Filter" in str(error)
+            assert widest < P and "pl.Filter" in str(error)
         else:
             variance = np.array([[1 / (1 / P + np.sum(1 / variances))]])
             assert gap(found, (variance[0] * np.sum(y / variances), variance)) < 1e-3, P

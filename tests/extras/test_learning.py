@@ -56,6 +56,35 @@ def test_each_component_may_have_its_own():
     assert noise.cov.diagonal() == pytest.approx([0.04, 8], rel=0.2)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_range_and_a_bearing_are_not_pooled(seed):
+    def radar(x):
+        return np.stack([np.hypot(x[..., 0], x[..., 1]), np.arctan2(x[..., 1], x[..., 0])], -1)
+
+    kicks, errors = np.random.default_rng(seed).normal(size=(2, 200, 2))
+    ys = radar(np.add([1000, 500], kicks.cumsum(axis=0))) + errors * [5, 0.01]
+    sensor = pl.Sensor(radar, np.eye(2), angles=[1], vectorized=True)
+    kf = pl.Filter("UKF", pl.Dynamics(same, np.eye(2), vectorized=True), sensor)
+    noise = pl.learn_noise(kf, pl.Estimate([1000, 500], 100 * np.eye(2)), ys)
+    assert np.sqrt(noise.cov.diagonal()) == pytest.approx([5, 0.01], rel=0.15)
+
+
+@pytest.mark.parametrize(("sigma", "offset"), [(0.5, 0), (1, 0), (0.5, 1)])
+def test_gauges_share_a_noise_only_if_they_are_alike(sigma, offset):
+    ys = walks(pl.noise.Gaussian(np.diag([0.25, sigma**2]), [0, offset]), 6)
+    first, second = pl.learn_noise(ukf(np.eye(2), m=2), PRIOR, ys).blocks
+    assert (first is second) == ((sigma, offset) == (0.5, 0))
+    assert (first.cov[0, 0], second.cov[0, 0]) == pytest.approx((0.25, sigma**2), rel=0.25)
+    assert second.mean - first.mean == pytest.approx(offset, abs=0.15)
+
+
+def test_unlike_components_that_must_share_a_noise_are_named():
+    ys = walks(np.diag([0.01, 1, 1]), 4)
+    ys[..., 2] = np.nan
+    with pytest.warns(UserWarning, match="residuals differ, but they share one noise"):
+        pl.learn_noise(ukf(np.eye(3), m=3), PRIOR, ys)
+
+
 @pytest.mark.parametrize("guess", [1e-3, 0.1])
 def test_the_process_noise_is_scaled(guess):
     dynamics = pl.Dynamics(same, lambda dt: guess * dt, vectorized=True)
@@ -121,6 +150,41 @@ def test_rounded_readings_do_as_well_as_with_the_ukf(step, offset):
     assert 0.6 < np.mean(squares / track.cov[..., 0]) < 1.6
 
 
+def nearly_rounded(ys, change):
+    rng, k = np.random.default_rng(1), np.arange(len(ys))
+    return {
+        "drift": ys + 0.01 * np.sin(k / 30),
+        "wide drift": ys + 0.1 * np.sin(k / 30),
+        "filled in": np.where(k % 150 == 50, ys.mean(), ys),
+        "jitter": ys + rng.normal(0, 0.03, len(ys)),
+        "outliers": ys + rng.normal(0, np.where(k % 25 == 7, 20, 0.01)),
+    }[change]
+
+
+@pytest.mark.parametrize("change", ["drift", "wide drift", "filled in", "jitter", "outliers"])
+def test_nearly_rounded_readings_do_as_well_as_rounded_ones(change):
+    truth, errors = (each.ravel() for each in walk(0.05, 400))
+    rounded, rough = np.round(truth + 0.3 * errors), ukf(0.09 + 1 / 12, 0.05**2)
+    ys = nearly_rounded(rounded, change)
+    track = direct(pl.learn_noise(rough, PRIOR, ys), 0.05**2).run(PRIOR, ys)
+    squares = (track.mean[:, 0] - truth) ** 2
+    assert squares.mean() < 1.4 * np.mean((rough.run(PRIOR, rounded).mean[:, 0] - truth) ** 2)
+    assert 0.6 < np.mean(squares / track.cov[:, 0, 0]) < 1.6
+
+
+def test_rounding_with_no_noise_before_it_gives_no_narrow_peak():
+    """Its errors do last from step to step, so the warning is due."""
+    ys = nearly_rounded(np.round(walk(0.05, 400)[0].ravel()), "drift")
+    with pytest.warns(UserWarning, match="autocorrelation"):
+        noise = pl.learn_noise(ukf(1, 0.05**2), PRIOR, ys)
+    assert noise.covs.min() > 0.25**2
+
+
+def test_narrow_peaks_that_are_the_sensors_own_stay_narrow():
+    peaks = pl.noise.GaussianMixture([0.5, 0.5], [-1, 1], [0.01, 0.01])
+    assert pl.learn_noise(ukf(1), PRIOR, walks(peaks, 8)).covs.min() < 0.02
+
+
 @pytest.mark.parametrize("variance", [1e7, 1e4])
 def test_a_level_far_from_the_prior_is_not_taken_for_a_bias(variance):
     truth, errors = walk(38, 100)
@@ -182,8 +246,9 @@ def faulty_logs():
     yield "autocorrelation.*Errors correlated in time", ukf(1), truth + lasting
     yield "autocorrelation.*scale_process", ukf(1), 5 * truth + errors
     yield "clipped", ukf(1), np.minimum(truth + errors, 1.5)
-    unlike = np.concatenate([0.1 * errors, errors[::-1]], axis=2)
-    yield "worse than the noise.*shared=False", ukf(np.diag([0.01, 1]), m=2), truth + unlike
+    common = pl.noise.Gaussian([[1, 0.99], [0.99, 1]])
+    ys = truth + common.sample(1000, 1).reshape(10, 100, 2)
+    yield "worse than the noise.*independent components", ukf(common, m=2), ys
 
 
 @pytest.mark.parametrize("place", range(4))

@@ -10,8 +10,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...noise import GaussianMixture, Noise
-from .replay import Fits
-from .residuals import Residuals, likelier, moments
+from .replay import Fits, Residuals, likelier, moments
 
 _PROBE = 0.3  # the step of a finite difference, in widths of the noise's core
 _FARTHEST = 30  # of those steps, that one move may take

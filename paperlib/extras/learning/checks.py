@@ -3,9 +3,10 @@
 import numpy as np
 
 from ...arrays import Array
+from ..fitting import ENOUGH
 from ..rounding import clipping_limit
 from ..whiteness import strong_correlation, winsorised
-from .residuals import Residuals, likelier
+from .replay import Residuals, likelier
 
 _QUICKER = 1.4  # a factor on the filter's gain that does harm if it is mistaken
 _LONG = 1000  # residuals: fewer may not show whether it is
@@ -100,6 +101,19 @@ def _correlation(residuals: Residuals) -> str | None:
     return next(filter(None, map(strong_correlation, [*series, np.vstack(series)])), None)
 
 
+def repeats(residuals: Residuals) -> bool:
+    """Whether a quarter of a component's residuals lie within a tenth of the prediction's σ.
+
+    If the models are right, the prediction's own error leaves at most 4% in so narrow a range.
+    """
+    for values, blur in residuals.by_component():
+        ordered, quarter = np.sort(values), len(values) // 4
+        widths = ordered[quarter:] - ordered[: len(values) - quarter]
+        if len(values) >= ENOUGH and widths.min() < np.sqrt(np.median(blur)) / 10:
+            return True
+    return False
+
+
 def predicts_worse(one: Residuals, other: Residuals) -> bool:
     """Whether `one` misses the next reading by more than `other` does, at 2σ.
 
@@ -109,4 +123,7 @@ def predicts_worse(one: Residuals, other: Residuals) -> bool:
     both = np.isfinite(one.values + other.values)
     a, b = (each.values[both] / np.sqrt(one.variances[both]) for each in (one, other))
     apart = np.sum((a - b) ** 2) > 0.1 * np.sum(one.blur[both] / one.variances[both])
-    return bool(apart and np.sum(a**2 - b**2) > 2 * np.linalg.norm(a**2 - b**2))
+    if not apart:
+        return False
+    losses = (a - b) * np.clip(a + b, *np.quantile(a + b, [0.05, 0.95]))  # a² - b², less outliers
+    return bool(losses.sum() > 2 * np.linalg.norm(losses))

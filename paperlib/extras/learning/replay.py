@@ -1,33 +1,74 @@
-"""Run the density filter over one log again and again, with other noises."""
+"""Run the density filter over one log again and again, with other noises, for its residuals."""
 
 import copy
 import functools
 from itertools import compress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ... import noise as models
+from ...arrays import AnyArray, Array
 from ...filters import readings
 from ...filters.base import BaseFilter, sensors_by_step
 from ...filters.estimate import Estimate
 from ...filters.models import Dynamics, Sensor, bind, fixed_size
 from ...filters.track import Track
-from ...noise import (
-    Discrete,
-    Empirical,
-    Gaussian,
-    GaussianMixture,
-    Independent,
-    Moments,
-    Noise,
-    as_noise,
-)
+from ...noise import Gaussian, GaussianMixture, Independent, Noise, as_noise
 from ..density import DensityFilter
-from .residuals import Residuals
 
 _ANY = Sensor(np.copy, 1)  # every run names its sensor
 
 Fits = list[GaussianMixture]  # one for each component, or one that they share
+
+
+class Residuals(NamedTuple):
+    """What one run of the filter left. Shapes are (runs, steps, m) unless stated."""
+
+    values: Array  # the innovations
+    variances: Array  # of the innovations
+    blur: Array  # the part of those that is the prediction's and not the noise's
+    mean: Array  # the noise's, (m,), which the innovations lack
+    logs: Array  # the log-likelihoods, (runs, all steps)
+
+    @classmethod
+    def of(cls, track: Track, steps: AnyArray, noise: Noise | None) -> "Residuals":
+        """The residuals of the chosen steps. If `noise` is None, their variance is the sensor's."""
+        shape = (len(track.mean) if track.mean.ndim == 3 else 1, *track.innovation.shape[-2:])
+        values = track.innovation.reshape(shape)[:, steps]
+        variances = np.diagonal(track.innovation_cov, 0, -2, -1).reshape(shape)[:, steps]
+        logs = np.nan_to_num(track.log_likelihood, neginf=-1e100).reshape(shape[:2])
+        mean, own = moments(noise, shape[2]) or (np.zeros(shape[2]), variances)
+        return cls(values, variances, np.maximum(variances - own, 0), mean, logs)
+
+    @property
+    def score(self) -> float:
+        """The log-likelihood of all the readings."""
+        return float(self.logs.sum())
+
+    def by_component(self) -> list[tuple[Array, Array]]:
+        """Each component's innovations and their blurs, without the gaps."""
+        columns = zip(self.values.T, self.blur.T, np.isfinite(self.values.T), strict=True)
+        return [(values[read], blur[read]) for values, blur, read in columns]
+
+
+def moments(noise: Noise | None, m: int) -> tuple[Array, Array] | None:
+    """The means and variances of m components, if the noise has any."""
+    if noise is None:
+        return None
+    try:
+        return np.resize(noise.mean, m), np.resize(noise.cov.diagonal(), m)
+    except ValueError:
+        return None
+
+
+def likelier(one: Residuals, other: Residuals) -> bool:
+    """Whether `one` explains the readings clearly better, and not by a few of them alone.
+
+    For a small change of one parameter, the first bound is a test at 3σ and the second at 4σ.
+    """
+    gains = one.logs - other.logs
+    return bool(gains.sum() > max(4.5, 2 * np.linalg.norm(gains)))
 
 
 class Replay:
@@ -55,7 +96,7 @@ class Replay:
         self._filter = copy.copy(kf) if is_density else DensityFilter(kf.dynamics, _ANY)
 
         fixed = own.noise if listed and isinstance(own.noise, Noise) else None
-        fixed = Gaussian(fixed.cov, fixed.mean) if isinstance(fixed, Moments) else fixed
+        fixed = Gaussian(fixed.cov, fixed.mean) if isinstance(fixed, models.Moments) else fixed
         track = self._track(fixed, None)
         self.first = Residuals.of(track, self._learnt, fixed)
 
@@ -126,8 +167,8 @@ def scaled(noise: Noise, factor: float) -> Noise:
     if isinstance(noise, GaussianMixture):
         means = mean + stretch * (noise.means - mean)
         return GaussianMixture(noise.weights, means, factor * noise.covs)
-    if isinstance(noise, Empirical):
-        return Empirical(mean + stretch * (noise.values - mean))
-    if isinstance(noise, Discrete):
-        return Discrete(mean + stretch * (noise.values - mean), noise.probabilities)
+    if isinstance(noise, models.Empirical):
+        return models.Empirical(mean + stretch * (noise.values - mean))
+    if isinstance(noise, models.Discrete):
+        return models.Discrete(mean + stretch * (noise.values - mean), noise.probabilities)
     return Gaussian(factor * noise.cov, mean)

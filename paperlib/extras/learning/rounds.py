@@ -3,10 +3,11 @@
 import functools
 import warnings
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...arrays import Array
 from ...filters.base import BaseFilter
 from ...filters.estimate import Estimate
 from ...noise import Gaussian, GaussianMixture
@@ -14,13 +15,21 @@ from ...progress import progress
 from ..fitting import ENOUGH, deconvolve, with_tail
 from ..rounding import grid_step
 from .bias import tested_for_bias
-from .checks import reason_to_distrust
-from .replay import Fits, Replay, as_one_noise
-from .residuals import Residuals
+from .checks import predicts_worse, reason_to_distrust, repeats
+from .replay import Fits, Replay, Residuals, as_one_noise, likelier
 
 _ROUNDS = 20
 _CONVERGED = 0.002  # a gain in log-likelihood, for each component read, that is not worth a round
 _FEWEST = 10  # readings for one distribution
+
+
+class Learned(NamedTuple):
+    """The result of one round, and whether the rounds ended by converging."""
+
+    fits: Fits
+    factor: float | None  # on the process noise
+    residuals: Residuals
+    converged: bool = False
 
 
 def learn_noise(
@@ -50,7 +59,8 @@ def learn_noise(
         kf, prior, ys, sensor, sensor_args: As for `run`, and so are other keyword arguments. Of
             several sensors it learns the filter's own, or if that is not among them, one noise
             for all.
-        shared: Whether the components share one distribution. False gives each its own.
+        shared: Whether the components share one distribution, unless the readings show that they
+            differ. False gives each its own in any case.
         scale_process: Also find the most likely factor on the process noise's covariance, and
             return (noise, factor). Mixed or discrete process noise keeps its shape.
     """
@@ -66,75 +76,113 @@ def learn_noise(
         raise ValueError(
             "shared=False needs readings of one size; mark missing components with NaN"
         )
-    groups = [slice(m)] if shared else [slice(j, j + 1) for j in range(m)]
-    _check_counts(replay.first, groups)
+    apart = [slice(j, j + 1) for j in range(m)]
+    groups = [slice(0, m)] if shared else apart
+    if (count := _fewest_readings(replay.first, groups)) < _FEWEST:
+        raise ValueError(
+            f"ys has {count} readings for one distribution, too few or too alike to learn from; "
+            f"give at least {ENOUGH}, or keep a Gaussian"
+        )
 
-    fits, factor, last = _rounds(replay, groups, scale_process)
+    steps = np.array([grid_step(column) for column in replay.columns])
+    learned = _rounds(replay, groups, steps, scale_process)
+    if groups != apart and _unlike(learned.residuals):
+        if len(replay.sizes) > 1 or _fewest_readings(replay.first, apart) < _FEWEST:
+            warnings.warn(
+                "the components' residuals differ, but they share one noise, since some are seldom "
+                "read or the readings vary in size; give each kind a sensor of its own",
+                stacklevel=2,
+            )
+        else:
+            separate = _rounds(replay, apart, steps, scale_process)
+            if likelier(separate.residuals, learned.residuals):
+                groups, learned = apart, separate
+    # Nearly rounded readings are likeliest under a narrow peak at each step, but the filter then
+    # clings to one reading. So count them as rounded if that predicts the next one better.
+    sharp, steps = learned.residuals, np.maximum(steps, _typical_jumps(learned.residuals))
+    smooth = replay.run(_fitted(sharp, groups, steps), learned.factor)
+    if predicts_worse(sharp, smooth) or (repeats(sharp) and not predicts_worse(smooth, sharp)):
+        learned = _rounds(replay, groups, steps, scale_process)
+
+    fits, factor, last, converged = learned
     run = functools.partial(replay.run, factor=factor)
     if not isinstance(kf.dynamics.noise, Gaussian | None):
         fits, last = _or_gaussian(run, fits, last)
     fits, last = tested_for_bias(run, fits, last, replay.start)
+    if (count := _fewest_readings(last, groups)) < ENOUGH:
+        message = f"{count} readings are too few to show a noise's shape; give at least {ENOUGH}"
+        warnings.warn(message, stacklevel=2)
+    if not converged:
+        warnings.warn(
+            f"learn_noise has not converged in {_ROUNDS} rounds, and returns its best so far; "
+            "check the models against the innovations, or call it again with this as the start",
+            stacklevel=2,
+        )
     if reason := reason_to_distrust(replay.columns, replay.first, last, factor):
         warnings.warn(reason, stacklevel=2)
     noise = as_one_noise(fits)
-    if shared and len(replay.sizes) == 1 and m > 1:
+    if groups != apart and len(replay.sizes) == 1:
         noise = noise.iid(m)
     return (noise, factor) if scale_process else noise
 
 
-def _check_counts(first: Residuals, groups: list[slice]) -> None:
-    for group in groups:
-        values = first.values[..., group]
-        values = values[np.isfinite(values)]
-        if len(values) < _FEWEST or not np.ptp(values):
-            raise ValueError(
-                f"ys has {len(values)} readings for one distribution, too few or too alike to "
-                f"learn from; give at least {ENOUGH}, or keep a Gaussian"
-            )
-        if len(values) < ENOUGH:
-            warnings.warn(
-                f"{len(values)} readings are too few to show a noise's shape; "
-                f"give at least {ENOUGH}",
-                stacklevel=3,
-            )
+def _fewest_readings(found: Residuals, groups: list[slice]) -> int:
+    """The number of readings in the smallest group, or 1 if all of a group's are equal."""
+    values = [found.values[..., group][np.isfinite(found.values[..., group])] for group in groups]
+    return min(1 if len(set(each)) == 1 else len(each) for each in values)
 
 
-def _rounds(
-    replay: Replay, groups: list[slice], scale_process: bool
-) -> tuple[Fits, Any, Residuals]:
-    """The fits, the factor and the residuals of the likeliest round."""
-    steps = np.array([grid_step(column) for column in replay.columns])
+def _rounds(replay: Replay, groups: list[slice], steps: Array, scale_process: bool) -> Learned:
+    """Fit and filter in turn until the likelihood stops rising, and keep the likeliest round."""
     worthwhile = _CONVERGED * np.isfinite(replay.first.values).sum()
-    found, factor = replay.first, 1.0 if scale_process else None
     # Too much process noise at the start would leave the sensor none, so nothing is taken off.
-    seen, blur = found.values + found.mean, found.blur * (not scale_process)
-    results: list[tuple[Fits, Any, Residuals]] = []
+    found = replay.first._replace(blur=replay.first.blur * (not scale_process))
+    factor, best = 1.0 if scale_process else None, None
     with progress(_ROUNDS, "round") as bar:
-        for _ in range(_ROUNDS):
-            fits = []
-            for group in groups:
-                kept = np.isfinite(seen[..., group])
-                values, blurs = seen[..., group][kept], blur[..., group][kept]
-                fits.append(deconvolve(values[:, None], blurs, steps[group].max(keepdims=True)))
+        for done in range(_ROUNDS):
+            fits = _fitted(found, groups, steps)
             found = replay.run(fits, factor)
             if factor is not None:
                 run = functools.partial(replay.run, fits)
-                if not results:
+                if not done:
                     factor, found = _scan(run, found)
                 factor, found = _likeliest(run, factor, found)
-            best = max((result[2].score for result in results), default=-np.inf)
-            results.append((fits, factor, found))
-            if len(results) > 2 and found.score < best + worthwhile:
-                break
-            seen, blur = found.values + found.mean, found.blur
+            gain = found.score - best.residuals.score if best else np.inf
+            if best is None or gain > 0:
+                best = Learned(fits, factor, found)
+            if done >= 2 and gain < worthwhile:
+                return best._replace(converged=True)
             bar.update()
-        else:
-            warnings.warn(
-                f"learn_noise has not converged in {_ROUNDS} rounds, and returns its best so far; "
-                "check the models against the innovations, or call it again with this as the start",
-                stacklevel=3,
-            )
-    return max(results, key=lambda result: result[2].score)
+    assert best is not None
+    return best
+
+
+def _fitted(found: Residuals, groups: list[slice], steps: Array) -> Fits:
+    """A mixture for each group of components, whose readings are rounded to these `steps`."""
+    fits = []
+    for group in groups:
+        seen, blur = (found.values + found.mean)[..., group], found.blur[..., group]
+        kept = np.isfinite(seen)
+        fits.append(deconvolve(seen[kept, None], blur[kept], steps[group].max(keepdims=True)))
+    return fits
+
+
+def _typical_jumps(found: Residuals) -> list[float]:
+    """For each component, the median of its residuals' offsets beyond the prediction's 3σ."""
+    typical = []
+    for values, blur in found.by_component():
+        jumps = abs(values - np.median(values)) if len(values) else values
+        jumps = jumps[jumps > 3 * np.sqrt(blur)]
+        typical.append(np.median(jumps) if len(jumps) else 0.0)
+    return typical
+
+
+def _unlike(found: Residuals) -> bool:
+    """Whether rank tests find that the components' residuals differ in centre or in spread."""
+    from scipy.stats import fligner, kruskal
+
+    columns = [values for values, _ in found.by_component() if len(set(values)) >= _FEWEST]
+    return len(columns) > 1 and min(kruskal(*columns).pvalue, fligner(*columns).pvalue) < 1e-3
 
 
 def _or_gaussian(
