@@ -22,8 +22,7 @@ from ...update.moments import Joint
 from ...update.points import add_process_noise
 from ...update.records import Policy
 from ..density import DensityFilter
-from ._noise import mean_and_cov
-from ._transform import ROUNDING, displaced, offsets, scatter
+from ._transform import ROUNDING, displaced, mean_and_cov, offsets, scatter
 
 OnErrors = Callable[[Array], Array]  # (count, n) to (count, m)
 
@@ -125,11 +124,6 @@ def update_density(error: Belief, h: OnErrors, measured: Measured, gate: float |
     """The density filter's update."""
     kf = DensityFilter(STILL, Sensor(h, measured.noise, vectorized=True), gate=gate)
     return kf.update(estimate_of(error), measured.y + mean_and_cov(measured.noise, density=True)[0])
-
-
-def recentred(belief: Belief) -> Belief:
-    """The error once its mean has gone into the state. It keeps what its filter carries."""
-    return belief.successor(np.zeros(belief.mean.shape), belief.root, belief.carried)
 
 
 def linear_gain(measured: Measured) -> Array:

@@ -123,13 +123,9 @@ def is_plain(points: Any) -> bool:
     return getattr(points.sigma_points, "__module__", "").startswith((__name__, "filterpy."))
 
 
-def weighted(rule: rules.Rule, Wm: Any, Wc: Any) -> SigmaPoints:
-    """The rule with a filter's present weights, which a user may have changed."""
-    return _weighted(rule, np.asarray(Wm, float).tobytes(), np.asarray(Wc, float).tobytes())
-
-
 @functools.lru_cache(maxsize=32)
-def _weighted(rule: rules.Rule, Wm: bytes, Wc: bytes) -> SigmaPoints:
+def weighted(rule: rules.Rule, Wm: bytes, Wc: bytes) -> SigmaPoints:
+    """The rule with a filter's present weights, which a user may have changed."""
     weights, cov_weights = (
         vector(np.frombuffer(w), len(rule.points), "Wm, like Wc,") for w in (Wm, Wc)
     )

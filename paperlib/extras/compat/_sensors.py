@@ -45,7 +45,8 @@ def noise_for(model: Any, noise: Any, time: Any, warned: set[Any]) -> Any:
                     f"noise lists {len(keys)} sensors that could have made this detection; give "
                     "each its own updater, or let noise be a function of the measurement model"
                 )
-            if model not in keys and all(map(_is_a_model, keys)) and keys[0] not in warned:
+            by_sensor = any(hasattr(key, "measurement_model") for key in keys)
+            if model not in keys and not by_sensor and keys[0] not in warned:
                 warned.add(keys[0])
                 message = (
                     f"a {name} is not listed in noise, but equals one that is, so it gets that "
@@ -118,7 +119,3 @@ def _pose(model: Any, key: Any) -> Pose:
 def _agree(a: Any, b: Any, names: Any) -> bool:
     pairs: Any = ((getattr(a, name, None), getattr(b, name, None)) for name in names)
     return type(a) is type(b) and all(p is q or np.array_equal(p, q) for p, q in pairs)
-
-
-def _is_a_model(key: Any) -> bool:
-    return not hasattr(key, "measurement_model")

@@ -1,18 +1,20 @@
-"""filterpy's loose arguments as checked arrays, and the unscented transform with its hooks."""
+"""The drop-ins' loose arguments as checked arrays, and the unscented transform with its hooks."""
 
 import functools
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.linalg.lapack import dgetrf, dgetri
 
 from ...arrays import Array, inputs
+from ...noise import Noise
 from ...update.points import centre, finite
+from ..density.likelihoods import blocks_of
 
 Hook = Callable[..., Any] | None
 
 ROUNDING = 1e-7  # of a variance
+_AGREEMENT = 1e-3  # admits a variance typed in to four digits
 _NO_ANGLES = np.empty(0, np.int64)  # the hooks deal with them
 
 
@@ -42,6 +44,28 @@ def matrix(value: Any, size: int, name: str) -> Array:
     if array.shape != (size, size):
         raise ValueError(f"{name} must have shape ({size}, {size}), not {array.shape}")
     return array
+
+
+def mean_and_cov(noise: Noise, density: bool) -> tuple[Array, Array]:
+    """The mean and covariance. If it has none, the `density` filter's centre and spread serve."""
+    try:
+        return noise.mean, noise.cov
+    except ValueError as error:
+        if not density:
+            raise ValueError(f"{error}. Here that is density=True") from None
+        blocks = blocks_of(noise)
+        return blocks.mean, blocks.root @ blocks.root.T
+
+
+def require_agreement(own: Array, stated: Array, name: str, cure: str) -> None:
+    """Refuse a covariance that is not the model's own, since one of them would be ignored."""
+    if own.tobytes() == stated.tobytes():
+        return
+    sigma = np.sqrt(own.diagonal())
+    if own.shape != stated.shape or (abs(stated - own) > _AGREEMENT * np.outer(sigma, sigma)).any():
+        raise ValueError(
+            f"{name} is {stated.tolist()}, but the covariance of noise is {own.tolist()}; {cure}"
+        )
 
 
 def each(given: Any, default: Any, steps: int, name: str, spare: int = 0) -> list[Any]:
@@ -94,14 +118,6 @@ def scatter(deviations: Array, Wc: Array, noise_cov: Any = 0.0) -> Array:
     """The covariance of weighted columns plus that of a noise, symmetric to the last bit."""
     cov = (deviations * Wc).dot(deviations.T) + noise_cov
     return (cov + cov.T.copy()) * 0.5
-
-
-def inverted(S: Array) -> Array:
-    """`np.linalg.inv`, whose own checks cost more than a small matrix does."""
-    factors, pivots, singular = dgetrf(S)
-    if singular:
-        raise np.linalg.LinAlgError("singular matrix")
-    return dgetri(factors, pivots)[0]
 
 
 def unscented_transform(

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import AnyArray, Array, inputs, monomials
+from ...arrays import Array, inputs, monomials
 from ...arrays.roots import squared
 from ...filters import diagnosis, readings
 from ...filters.belief import Belief
@@ -24,10 +24,9 @@ from ...update.points import add_process_noise, finite
 from ...update.records import GUARDED, REJECTED, Policy
 from ..density import carried_over
 from ..density.likelihoods import blocks_of
-from . import _cautions, _error_state
+from . import _error_state
 from ._error_state import Chart, Measured
 from ._log import Log, Move
-from ._noise import mean_and_cov, require_agreement
 from ._points import (
     JulierSigmaPoints,
     MerweScaledSigmaPoints,
@@ -47,9 +46,10 @@ from ._transform import (
     differs,
     displaced,
     each,
-    inverted,
     matrix,
+    mean_and_cov,
     offsets,
+    require_agreement,
     scatter,
     unscented_transform,
     vector,
@@ -68,6 +68,10 @@ _policy = functools.lru_cache(maxsize=32, typed=True)(functools.partial(Policy, 
 _OWN_MODEL = (
     "leave R as noise set it, or give this update a model of its own, "
     "such as update(z, R=pl.noise.Gaussian(R))"
+)
+_OWN_POINTS = (
+    "density=True draws and averages its own points, so it cannot use a UT, a "
+    "compute_process_sigmas or a sigma_points of yours; put the change in fx or hx"
 )
 
 
@@ -197,7 +201,8 @@ class UnscentedKalmanFilter:
         """Move `x` and `P` through `fx(x, dt, **fx_args)`, and add `Q`."""
         n, rule = self._dim_x, self._weighted_rule()
         (start, P), Q = self._state(), matrix(self.Q, n, "Q")
-        move, noise = self._move(dt, fx, fx_args, Q), gaussian(Q, "Q")
+        move = Move(self._dt if dt is None else dt, fx or self.fx, fx_args, Q)
+        noise = gaussian(Q, "Q")
         if is_method(self.compute_process_sigmas, UnscentedKalmanFilter):
             sigmas = self._moved(draw(self._points, start, P), move)
         else:
@@ -235,13 +240,14 @@ class UnscentedKalmanFilter:
         reading = readings.reading(z)
         self.guarded = self.rejected = False
         if reading is not None and not readings.blank(reading):
-            if not self._unchanged(x, P):
+            prior = np.asarray(self.x_prior).tobytes(), np.asarray(self.P_prior).tobytes()
+            if not self._predicted or prior != (x.tobytes(), P.tobytes()):  # the points are stale
                 self.sigmas_f, self._predicted = draw(self._points, x, P), False
             h = functools.partial(at_points, hx or self.hx, hx_args, "the result of hx")
             self.sigmas_h = h(self.sigmas_f)
             measured = self._measure(x, reading, self.R if R is None else R, UT)
             if self.density and not self._plain(UT):
-                self._warn_once(_cautions.DENSITY)
+                self._warn_once(_OWN_POINTS)
             x, P = self._correct(x, P, measured, h)
         z = np.full((self._dim_z, 1), None) if z is None else z
         self.z = z.copy() if type(z) is np.ndarray else copy.deepcopy(z)
@@ -302,7 +308,7 @@ class UnscentedKalmanFilter:
                 f"not {xs.shape} and {ps.shape}"
             )
         gains, rule, linear = np.zeros_like(ps), self._weighted_rule(), _policy(1, False, None)
-        usual = self._move(None, None, {}, matrix(self.Q, n, "Q"))
+        usual = Move(self._dt, self.fx, {}, matrix(self.Q, n, "Q"))
         moves = self._log.recall(xs, usual, {"dts": dts, "fx": fx, "fx_args": fx_args, "Qs": Qs})
         for k, move in reversed(list(enumerate(moves))):
             sigmas, Q = draw(self._points, xs[k], ps[k]), matrix(move.Q, n, "Q")
@@ -330,18 +336,14 @@ class UnscentedKalmanFilter:
         return vector(self.x, self._dim_x, "x"), matrix(self.P, self._dim_x, "P")
 
     def _weighted_rule(self) -> SigmaPoints:
-        return weighted(self._rule, self.Wm, self.Wc)
+        Wm, Wc = np.asarray(self.Wm, float), np.asarray(self.Wc, float)
+        return weighted(self._rule, Wm.tobytes(), Wc.tobytes())
 
     def _refined_rule(self) -> SigmaPoints | None:
         """The refined rule, if the guard needs one: see `sigma_points.refined`."""
         if self.order == 1 or not self.guard or (rule := self._weighted_rule()).degree <= 3:
             return None
         return None if (finer := refined(rule, self.order)) is rule else finer
-
-    def _unchanged(self, x: Array, P: Array) -> bool:
-        """Whether the last prediction's points still stand for `x` and `P`."""
-        prior = np.asarray(self.x_prior).tobytes(), np.asarray(self.P_prior).tobytes()
-        return self._predicted and prior == (x.tobytes(), P.tobytes())
 
     def _belief(self) -> Belief:
         """The belief about x's error: as last kept, or a Gaussian if `x` or `P` has changed."""
@@ -355,10 +357,8 @@ class UnscentedKalmanFilter:
 
     def _keep(self, error: Belief, x: Array, P: Array) -> None:
         """Keep a belief for the next step, now that its mean has gone into `x`."""
-        self._error, self._described = _error_state.recentred(error), x.tobytes() + P.tobytes()
-
-    def _move(self, dt: Any, fx: Hook, args: Any, Q: Any) -> Move:
-        return Move(self._dt if dt is None else dt, fx or self.fx, args, Q)
+        self._error = error.successor(np.zeros(error.mean.shape), error.root, error.carried)
+        self._described = x.tobytes() + P.tobytes()
 
     def _moved(self, sigmas: Array, move: Move) -> Array:
         try:
@@ -380,7 +380,7 @@ class UnscentedKalmanFilter:
         f, Q, plain = chart.of(self._moved, move), gaussian(move.Q, "Q"), self._plain(UT)
         if finer:
             return _error_state.predict_refined(self._belief(), f, Q, finer) if plain else None
-        self._warn_once(None if plain else _cautions.DENSITY)
+        self._warn_once(None if plain else _OWN_POINTS)
         return _error_state.predict_density(self._belief(), f, Q)
 
     def _centre(self, sigmas: Array, cov: Array, UT: Hook, hooks: Any) -> tuple[Array, ...]:
@@ -405,7 +405,11 @@ class UnscentedKalmanFilter:
             require_agreement(cov, R, "R" if UT is None else "R, with what UT adds,", _OWN_MODEL)
         else:
             noise, predicted, cov = gaussian(R, "R"), centre, R
-        y = self._residual(filled, predicted, missing)
+        if missing is not None:  # residual_z must see no NaN
+            filled = np.where(missing, predicted, filled)
+        y = offsets(filled[None], predicted, self.residual_z).ravel()
+        if missing is not None:
+            y[missing] = np.nan
         dx = offsets(self.sigmas_f, x, self.residual_x)
         return Measured(dx, dz, self._weighted_rule(), centre, y, noise, cov + gaps)
 
@@ -425,19 +429,17 @@ class UnscentedKalmanFilter:
             R = np.where(np.isnan(gaps), mean_and_cov(noise, self.density)[1], R)
         return noise, R, gaps
 
-    def _residual(self, z: Array, predicted: Array, missing: AnyArray | None) -> Array:
-        """`residual_z`, with NaN for the `missing` components. The hook itself sees no NaN."""
-        if missing is None:
-            return offsets(z[None], predicted, self.residual_z).ravel()
-        y = offsets(np.where(missing, predicted, z)[None], predicted, self.residual_z).ravel()
-        return np.where(missing, np.nan, y)
-
     def _correct(self, x: Array, P: Array, measured: Measured, h: Any) -> tuple[Array, Array]:
         """The posterior. Sets the attributes that describe it."""
         policy, chart = self._policy(), Chart(x, self.state_add, measured.centre, self.residual_z)
         if not is_method(self.cross_variance, UnscentedKalmanFilter):
             theirs = self.cross_variance(x, measured.centre, self.sigmas_f, self.sigmas_h)
-            self._warn_once(_cautions.cross_variance(theirs, measured))
+            weighted_dx, dz = measured.dx * measured.rule.cov_weights, measured.dz
+            if not np.all(abs(theirs - weighted_dx @ dz.T) <= 1e-9 * abs(weighted_dx) @ abs(dz.T)):
+                self._warn_once(
+                    "cross_variance is overridden, but the update works on the points themselves "
+                    "and cannot use it; give the differences as residual_x and residual_z instead"
+                )
         if self.density:
             outcome = _error_state.update_density(self._belief(), chart.of(h), measured, self.gate)
             P, self.K = np.array(outcome.cov), _error_state.linear_gain(measured)
@@ -448,15 +450,20 @@ class UnscentedKalmanFilter:
                 self.guarded = h is not None and measured.rule is not finer  # hx failed there
             outcome, P, self.K = _error_state.correct(self._error, P, measured, policy)
             if policy.order > 1:
-                self._warn_once(_cautions.order(policy, measured))
+                self._warn_once(_unsupported_order(policy, measured))
         self.y, self.S = measured.y, scatter(measured.dz, measured.rule.cov_weights, measured.R)
-        inv = inverted if self.inv is np.linalg.inv else self.inv
         try:
-            self.SI = inv(self.S) if finite(self.S) else np.nan * self.S
+            self.SI = self.inv(self.S) if finite(self.S) else np.nan * self.S
         except np.linalg.LinAlgError:
             self.SI = np.linalg.pinv(self.S)
-        if inv is not inverted:
-            self._warn_once(_cautions.inverse(self.SI, self.S))
+        S, SI = self.S, self.SI
+        if self.inv is not np.linalg.inv and (
+            np.shape(SI) != S.shape or differs(S @ SI @ S - S, 100 * S)
+        ):
+            self._warn_once(
+                "inv does not invert S, but it only makes SI here: the gain is found without it. "
+                "To regularise, add to R; a singular S needs nothing"
+            )
         self._outcome, done = outcome, outcome.belief
         summary = done.stats.summary[0].tolist()
         self.rejected = summary[REJECTED] > 0
@@ -476,3 +483,17 @@ class UnscentedKalmanFilter:
         if message and message not in self._warned:
             self._warned.add(message)
             warnings.warn(message, RuntimeWarning, stacklevel=4)
+
+
+def _unsupported_order(policy: Policy, measured: Measured) -> str | None:
+    """A warning if the points cannot support the order."""
+    rule = measured.rule
+    if policy.supported(rule.degree)[0] < policy.order:
+        trouble = f"are exact only to degree {rule.degree}, so the guard lowers the order"
+    elif rule.magnification > 1 + 1e-6 and (measured.noise.is_gaussian or not policy.guard):
+        effect = "the guard has lowered the order" if policy.guard else "the filter may diverge"
+        trouble = f"have a negative weight, which spoils their higher moments, so {effect}"
+    else:
+        return None
+    cut = f"pl.rules.cut({rule.dim}, order={min(2 * policy.order, 8)})"
+    return f"order={policy.order}, but the points {trouble}; pass points=RuleSigmaPoints({cut})"

@@ -36,9 +36,8 @@ from ...noise import Noise, as_noise
 from ...noise.given import gaussian
 from ..density import DensityFilter, carried_over
 from ._error_state import BLIND, STILL
-from ._noise import mean_and_cov, require_agreement
 from ._sensors import noise_for
-from ._transform import scatter
+from ._transform import mean_and_cov, require_agreement, scatter
 from ._yaml import register
 
 __all__ = ["PolynomialPredictor", "PolynomialUpdater"]
