@@ -17,18 +17,10 @@ class Noise(ABC):
     is_gaussian = False
 
     def __init__(self, mean: Array, cov: Array) -> None:
+        # A subclass whose mean or covariance may not exist skips this, and finds them on demand.
         self.dim = len(mean)
-        self._mean, self._cov = mean, cov
-
-    # A subclass whose mean or covariance may not exist overrides these, and skips __init__.
-
-    @functools.cached_property
-    def _mean(self) -> Array:
-        raise NotImplementedError
-
-    @functools.cached_property
-    def _cov(self) -> Array:
-        raise NotImplementedError
+        self._mean: Any = mean
+        self._cov: Any = cov
 
     @property
     def mean(self) -> Array:
@@ -140,16 +132,13 @@ class Noise(ABC):
         except ValueError:  # it has no variance
             return False
 
-    @functools.cached_property
-    def _tables(self) -> dict[int, tuple[Array, Array]]:
-        return {}
-
     def moment_table(self, order: int) -> tuple[Array, Array]:
         """The mean and covariance of the monomials of degree 0 to `order` of the centred noise.
 
         :meta private:
         """
-        if order not in self._tables:
+        tables = self.__dict__.setdefault("_tables", {})
+        if order not in tables:
             if order == 1:
                 second: Array = np.zeros((self.dim + 1, self.dim + 1))
                 second[0, 0], second[1:, 1:] = 1, self._cov
@@ -157,8 +146,8 @@ class Noise(ABC):
                 powers, index = monomials.products(self.dim, order)
                 second = self._moments(powers)[index]
                 second[0, 1 : self.dim + 1] = second[1 : self.dim + 1, 0] = 0
-            self._tables[order] = second[0].copy(), second - np.outer(second[0], second[0])
-        return self._tables[order]
+            tables[order] = second[0].copy(), second - np.outer(second[0], second[0])
+        return tables[order]
 
 
 class Independent(Noise):

@@ -109,7 +109,7 @@ class StudentT(Noise):
 
 
 class Kernels(GaussianMixture):
-    """scipy's `gaussian_kde`: a mixture with a part for each sample."""
+    """scipy's `gaussian_kde`: a mixture with a Gaussian for each sample."""
 
     def __init__(self, kde: Any) -> None:
         super().__init__(kde.weights, kde.dataset.T, np.tile(kde.covariance, (kde.n, 1, 1)))

@@ -35,19 +35,15 @@ def normal_moments(powers: AnyArray, means: Array, covs: Array) -> Array:
     return moments
 
 
-def whitening(roots: Array) -> tuple[Array, Array]:
-    """For triangular roots (k, dim, dim): their inverses, and each Gaussian's log-density at 0."""
+def normal_logs(v: Array, means: Array, roots: Array) -> Array:
+    """The log-densities (k, count) at `v` (count, dim) of k Gaussians with triangular `roots`."""
     pivots, sigma = np.abs(np.diagonal(roots, 0, 1, 2)), np.linalg.norm(roots, axis=2)
     if (pivots <= 1e-8 * sigma).any():
         raise ValueError(
             "noise: a singular covariance has no density; give every direction some variance"
         )
     inverses = np.linalg.inv(roots / sigma[:, :, None]) / sigma[:, None]
-    return inverses, -np.log(np.sqrt(2 * np.pi) * pivots).sum(axis=1)
-
-
-def normal_logs(v: Array, means: Array, inverses: Array, peaks: Array) -> Array:
-    """The log-densities (k, count) of k Gaussians at `v` (count, dim), given their `whitening`."""
+    peaks = -np.log(np.sqrt(2 * np.pi) * pivots).sum(axis=1)
     offsets = v.T - means[:, :, None]
     white = inverses * offsets if v.shape[1] == 1 else inverses @ offsets
     return peaks[:, None] - np.einsum("kic,kic->kc", white, white) / 2
@@ -103,12 +99,9 @@ class Gaussian(Noise):
         rule = rules.gauss_hermite(self.root.shape[1], order + 1)
         return rule.points @ self.root.T, rule.weights
 
-    @functools.cached_property
-    def _whitening(self) -> tuple[Array, Array]:
-        return whitening(inputs.square_root(self._cov[None], "noise covariance"))
-
     def _logpdf(self, v: Array) -> Array:
-        return normal_logs(v, self._mean[None], *self._whitening)[0]
+        square = self.root @ np.eye(self.rank, self.dim)
+        return normal_logs(v, self._mean[None], square[None])[0]
 
     def __repr__(self) -> str:
         mean = f", mean={self._mean.squeeze().tolist()}" if self._mean.any() else ""
@@ -195,32 +188,27 @@ class GaussianMixture(Noise):
 
     @property
     def weights(self) -> Array:
-        """The parts' probabilities, (k,)."""
+        """The mixture components' probabilities, (k,)."""
         return inputs.frozen(self._weights)
 
     @property
     def means(self) -> Array:
-        """The parts' means, (k, dim)."""
+        """The mixture components' means, (k, dim)."""
         return inputs.frozen(self._means)
 
     @property
     def covs(self) -> Array:
-        """The parts' covariances, (k, dim, dim)."""
+        """The mixture components' covariances, (k, dim, dim)."""
         return inputs.frozen(self._covs)
 
     @functools.cached_property
     def _parts(self) -> list[Gaussian]:
         return list(map(Gaussian, self._covs, self._means))
 
-    @functools.cached_property
-    def _whitening(self) -> tuple[Array, Array]:
-        inverses, peaks = whitening(self._roots)
-        return inverses, peaks + np.log(self._weights)
-
     def _logpdf(self, v: Array) -> Array:
         total = []
         for rows in np.array_split(v, 1 + len(v) * self._means.size // 2**20):  # to bound memory
-            logs = normal_logs(rows, self._means, *self._whitening)
+            logs = normal_logs(rows, self._means, self._roots) + np.log(self._weights)[:, None]
             top = logs.max(axis=0)
             total.append(top + np.log(np.exp(logs - top).sum(axis=0)))
         return np.concatenate(total)

@@ -104,27 +104,29 @@ class Law:
         return self._known[degree]
 
     def _find(self, degree: int) -> float:
-        mean, variance = self._stated
-        stated = {1: mean, 2: variance}.get(degree, np.nan)
-        if np.isinf(stated) or 1 < self._fall < degree + 1 + 1e-7:
+        mean, variance = self._closed_form
+        formula = {1: mean, 2: variance}.get(degree, np.nan)
+        # Under a tail like 1 / x^a, moment k exists only if a > k + 1, here with a margin for
+        # rounding. No density has a ≤ 1, so that means that scipy's formula fails far out.
+        integrable = self._tail_exponent > 1
+        if np.isinf(formula) or (integrable and self._tail_exponent < degree + 1 + 1e-7):
             raise missing(self.name, degree)
         # A formula may find the variance as a difference, which cancels when the mean is far out.
-        if np.isfinite(stated) and (self.gaussian or self.discrete or mean**2 < 1e4 * variance):
-            return stated
-        centre, spread = self._bulk
+        if np.isfinite(formula) and (self.gaussian or self.discrete or mean**2 < 1e4 * variance):
+            return formula
+        centre, spread = self._median_and_spread
         origin = centre if degree == 1 else self.moment(1)
         add_up = self._sum if self.discrete or is_a(self.family, "rv_histogram") else self._quad
         (mass, _), (value, error) = add_up(0, origin), add_up(degree, origin)
         size = max(abs(value), 1 if degree < 3 else (self.moment(2) / spread**2) ** (degree / 2))
-        sound = self._fall > 1 and abs(mass - 1) <= _TOLERANCE  # or scipy's density is not one
-        if sound and error <= _TOLERANCE * size < np.inf:
+        if integrable and abs(mass - 1) <= _TOLERANCE and error <= _TOLERANCE * size < np.inf:
             return float(value / mass * spread**degree + (origin if degree == 1 else 0))
-        if np.isfinite(stated) and mean**2 < 1e10 * variance:
-            return stated
+        if np.isfinite(formula) and mean**2 < 1e10 * variance:  # the formula still has six digits
+            return formula
         raise missing(self.name, degree, "can be computed to six digits")
 
     @functools.cached_property
-    def _stated(self) -> tuple[float, float]:
+    def _closed_form(self) -> tuple[float, float]:
         """The mean and variance from scipy's formulae, or NaN where it has none."""
         if self.gaussian and not self.classic:
             return float(self.x.mean()), float(self.x.variance())
@@ -134,24 +136,24 @@ class Law:
         return np.nan, np.nan
 
     @functools.cached_property
-    def _fall(self) -> float:
-        """The power of 1 / x at which the heavier tail falls."""
+    def _tail_exponent(self) -> float:
+        """The a for which the density's heavier tail falls as 1 / x^a, from 1e20 to 1e30."""
         ends = filter(np.isinf, self.x.support())
         drops = [-np.diff(self.logpdf(np.copysign([1e20, 1e30], end)))[0] for end in ends]
         return np.nanmin([np.inf, *drops]) / np.log(1e10)
 
     @functools.cached_property
-    def _bulk(self) -> tuple[float, float]:
-        """The median and a spread: the standard deviation if stated, or else by quartiles."""
+    def _median_and_spread(self) -> tuple[float, float]:
+        """The median and a spread: the standard deviation if known, or else by quartiles."""
         low, median, high = self.quantiles([0.25, 0.5, 0.75])
-        variance = self._stated[1]
+        variance = self._closed_form[1]
         return median, np.sqrt(variance) if 0 < variance < np.inf else high - low or 1.0
 
     def _quad(self, degree: int, origin: float) -> tuple[float, float]:
         """A moment about `origin` in units of the spread, and a bound on its error."""
         from scipy.integrate import quad
 
-        centre, spread = self._bulk
+        centre, spread = self._median_and_spread
 
         def integrand(u: float, stretch: float) -> float:
             x = centre + spread * stretch * u
@@ -174,7 +176,7 @@ class Law:
     def _sum(self, degree: int, origin: float) -> tuple[float, float]:
         """The same for atoms. The outer half of those summed stands for those left out."""
         for values, masses, outer in self.atoms():
-            terms = ((values - origin) / self._bulk[1]) ** degree * masses
+            terms = ((values - origin) / self._median_and_spread[1]) ** degree * masses
             error = np.abs(terms[outer]).sum()
             if error <= 1e-10 * np.abs(terms).sum():
                 break
@@ -193,7 +195,7 @@ class Law:
             edges = np.union1d(low + (high - low) * even, self.quantiles(even))
             yield (edges[1:] + edges[:-1]) / 2, np.diff(self.x.cdf(edges)), slice(0)
         else:
-            centre, spread = self._bulk
+            centre, spread = self._median_and_spread
             for reach in np.unique(np.minimum(64 * np.ceil(spread) * 32.0 ** np.arange(4), _REACH)):
                 values = np.arange(max(low, centre - reach), min(high, centre + reach) + 1)
                 cut = low < values[0] or values[-1] < high

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..arrays import Array, monomials
+from ..arrays import Array, inputs, monomials
 from ..rules import MAX_POINTS
 
 Points = tuple[Array, Array]
@@ -32,28 +32,24 @@ def product(left: Points, right: Points) -> Points:
 def from_moments(moments: Array) -> Points:
     """N + 1 points with a scalar's central moments 0 to 2N (Golub and Welsch's construction).
 
-    The recurrence of the orthogonal polynomials fills a tridiagonal matrix whose eigenvalues are
-    the points. Its last diagonal entry would need moment 2N + 1; any value matches the rest.
+    The Cholesky root of the moment matrix gives the recurrence of the orthogonal polynomials, as a
+    tridiagonal matrix whose eigenvalues are the points. Its last diagonal entry would need moment
+    2N + 1; any value matches the rest.
     """
     sigma, order = np.sqrt(moments[2]), len(moments) // 2
     if sigma == 0:
         return np.zeros((1, 1)), np.ones(1)
     degrees = np.arange(order + 1)
     hankel = (moments / sigma ** np.arange(len(moments)))[degrees[:, None] + degrees]
-    previous, current = np.zeros(order + 1), np.eye(order + 1)[0]
-    diagonal, beside = [], [0.0]
-    for _ in range(order):
-        raised = np.roll(current, 1)
-        diagonal.append(raised @ hankel @ current)
-        following = raised - diagonal[-1] * current - beside[-1] * previous
-        norm = following @ hankel @ following
-        if norm <= 1e-12 * (raised @ hankel @ raised):  # the distribution has no more atoms
-            break
-        beside.append(np.sqrt(norm))
-        previous, current = current, following / beside[-1]
-    else:
-        diagonal.append(diagonal[-1])
-    points, vectors = np.linalg.eigh(np.diag(diagonal) + np.diag(beside[1:], -1))
+    root = inputs.square_root(hankel, "noise: the matrix of its moments")
+    pivots = root.diagonal()
+    count = np.cumprod(pivots**2 > 1e-12 * hankel.diagonal()).sum()  # fewer if it has fewer atoms
+    diagonal = np.diff(root.diagonal(-1)[:count] / pivots[:-1][:count], prepend=0)
+    diagonal, beside = (
+        np.append(diagonal, diagonal[-1])[:count],
+        pivots[1:count] / pivots[: count - 1],
+    )
+    points, vectors = np.linalg.eigh(np.diag(diagonal) + np.diag(beside, -1))
     return sigma * points[:, None], vectors[0] ** 2
 
 
