@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from paperlib.arrays import Array
-from paperlib.problems._integrator import LIMITS, propagate
+from paperlib.arrays.twins import twinned
 
 __all__ = ["HALO", "MU", "PERIOD", "flow", "jacobi", "stability_index"]
 
@@ -36,6 +36,9 @@ HALO.flags.writeable = False
 
 _LONGEST = 1e4  # TU, over a century: it bounds the work of a call, which cannot be interrupted
 _CLOSURE = 1e-6  # how nearly a periodic orbit must return to its start
+# The tolerance, the radius of a collision, the steps allowed, and the further steps for each TU.
+_LIMITS = (1e-12, 1e-5, 1_000.0, 10_000.0)
+_ORDER = 16  # of the Taylor series: near the best for that tolerance
 
 
 def flow(x: ArrayLike, dt: float, mu: float = MU) -> Array:
@@ -56,7 +59,7 @@ def flow(x: ArrayLike, dt: float, mu: float = MU) -> Array:
     """
     points = _states("x", x)
     dt = _number("dt", dt, -_LONGEST, _LONGEST, "in TU")
-    return propagate(points.reshape(-1, 6), dt, _mass_ratio(mu), LIMITS).reshape(points.shape)
+    return propagate(points.reshape(-1, 6), dt, _mass_ratio(mu), _LIMITS).reshape(points.shape)
 
 
 def jacobi(x: ArrayLike, mu: float = MU) -> Array:
@@ -64,7 +67,7 @@ def jacobi(x: ArrayLike, mu: float = MU) -> Array:
     points, mu = _states("x", x), _mass_ratio(mu)
     position, velocity = points[..., :3], points[..., 3:]
     twice_potential = np.sum(position[..., :2] ** 2, axis=-1)
-    for mass, centre in _primaries(mu):
+    for mass, centre in (1 - mu, [-mu, 0, 0]), (mu, [1 - mu, 0, 0]):
         twice_potential += 2 * mass / np.linalg.norm(position - centre, axis=-1)
     return twice_potential - np.sum(velocity**2, axis=-1)
 
@@ -97,21 +100,57 @@ def stability_index(x0: ArrayLike, period: float, mu: float = MU) -> float:
 
 
 def _variational(t: float, flat: Array, mu: float) -> Array:
-    """The rates of a state (row 0) and of six small departures from it (rows 1 to 6)."""
-    position, velocity = np.hsplit(flat.reshape(7, 6), 2)
-    hessian = np.diag([1.0, 1.0, 0.0])
-    gradient = hessian @ position[0]
-    for mass, centre in _primaries(mu):
-        offset = position[0] - centre
-        r = np.linalg.norm(offset)
-        gradient -= mass * offset / r**3
-        hessian += mass * (3 * np.outer(offset, offset) / r**5 - np.eye(3) / r**3)
-    coriolis = velocity[:, [1, 0, 2]] * [2, -2, 0]
-    return np.hstack([velocity, np.vstack([gradient, position[1:] @ hessian]) + coriolis]).ravel()
+    """The rates of a state and of six departures from it, which are complex-step derivatives."""
+    states: Any = flat[:6] + 1e-30j * flat[6:].reshape(6, 6)
+    rates = _series(states.T, mu, order=1)[0][1].T
+    return np.append(rates[0].real, rates.imag / 1e-30)
 
 
-def _primaries(mu: float) -> list[tuple[float, Array]]:
-    return [(1 - mu, np.array([-mu, 0, 0])), (mu, np.array([1 - mu, 0, 0]))]
+def _series(state: Array, mu: float, order: int) -> tuple[Array, Array]:
+    """The Taylor coefficients (order + 1, 6, count), and squared distances to the primaries.
+
+    Each primary pulls with g = mass s^(-3/2), for a squared distance s. Then s g' = -3/2 s' g
+    gives k s[0] g[k] = sum over j < k of (j - 3k)/2 s[k - j] g[j].
+    """
+    x = np.zeros((order + 1, *state.shape), state.dtype)
+    offset = np.zeros((order, 2, 3, state.shape[1]), state.dtype)  # from each primary
+    s, g = np.zeros((2, order, 2, 1, state.shape[1]), state.dtype)
+    x[0] = state
+    for k in range(order):
+        offset[k] = x[k, :3]
+        if k == 0:
+            offset[0, :, 0] -= [[-mu], [1 - mu]]
+        s[k] = (offset[: k + 1] * offset[k::-1]).sum(axis=0).sum(axis=1, keepdims=True)
+        if k == 0:
+            g[0] = np.reshape([1 - mu, mu], (2, 1, 1)) / (s[0] * np.sqrt(s[0]))
+        else:
+            weights = (np.arange(k) - 3 * k).reshape(k, 1, 1, 1) / (2 * k)
+            g[k] = (weights * s[k:0:-1] * g[:k]).sum(axis=0) / s[0]
+        acceleration = -(g[: k + 1] * offset[k::-1]).sum(axis=0).sum(axis=0)
+        acceleration[0] += x[k, 0] + 2 * x[k, 4]
+        acceleration[1] += x[k, 1] - 2 * x[k, 3]
+        x[k + 1, :3], x[k + 1, 3:] = x[k, 3:] / (k + 1), acceleration / (k + 1)
+    return x, s[0, :, 0]
+
+
+@twinned
+@np.errstate(all="ignore")
+def propagate(points: Array, dt: float, mu: float, limits: tuple[float, ...]) -> Array:
+    """The rows of `points`, (count, 6), a time dt later. A row that fails becomes NaN."""
+    tolerance, radius, allowed, rate = limits
+    states, left = points.T.copy(), np.full(len(points), abs(dt))
+    going, taken = np.arange(len(points)), 0
+    while len(going):
+        x, distances = _series(states[:, going], mu, _ORDER)
+        size, last = np.abs(x[[0, -1]]).sum(axis=1)
+        step = np.sqrt(np.sqrt(np.sqrt(np.sqrt(tolerance * (1 + size) / last))))  # a 16th root
+        no_collision = (step > 0) & (distances.min(axis=0) > radius**2)
+        within_limit = taken < allowed + rate * (abs(dt) - left[going])
+        step = np.where(no_collision & within_limit, np.minimum(step, left[going]), np.nan)
+        states[:, going] = np.polynomial.polynomial.polyval(np.copysign(step, dt), x, tensor=False)
+        left[going] -= step
+        going, taken = going[left[going] > 0], taken + 1
+    return states.T.copy()
 
 
 def _states(name: str, x: ArrayLike) -> Array:

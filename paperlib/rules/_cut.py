@@ -49,11 +49,7 @@ def cut(dim: int, order: int = 4) -> Rule:
     call = f"cut({dim}, order={order})"
     if order == 4:
         require_fit(call, dim, _alternatives(dim, order), base=2, extra=2 * dim)
-    if dim > _REACH[order]:
-        raise ValueError(
-            f"{call} does not exist: that order ends at dim={_REACH[order]}. Its pattern would "
-            f"take {_pattern_size(dim, order)} points here. {_alternatives(dim, order)}"
-        )
+    _require_reach(call, dim, order, _REACH[order])
     return _cut(dim, order)
 
 
@@ -69,12 +65,7 @@ def thin_cut(dim: int, order: int = 4) -> Rule:
     saves points from dim = order + 2 on; below that, and so at order 8, this is `cut` itself.
     """
     dim, order = whole(dim, "dim", 1), _order(order)
-    if dim > _THIN_REACH[order]:
-        raise ValueError(
-            f"thin_cut({dim}, order={order}) does not exist: that order ends at "
-            f"dim={_THIN_REACH[order]}. Before thinning, its pattern would take "
-            f"{_pattern_size(dim, order)} points here. {_alternatives(dim, order)}"
-        )
+    _require_reach(f"thin_cut({dim}, order={order})", dim, order, _THIN_REACH[order])
     return _cut(dim, order) if dim < order + 2 else _thin_cut(dim, order)
 
 
@@ -104,14 +95,16 @@ def _order(order: object) -> int:
     return order
 
 
-def _pattern_size(dim: int, order: int) -> str:
-    """The points that the families of the largest `cut` of this order would have in `dim`."""
-    if order == 4:
-        return amount(2, dim, 2 * dim)
-    others = 1 + 2 * dim + 16 * math.comb(dim, 4)
-    if order == 6:
-        return amount(2, dim, others)
-    return amount(2, dim, others + 4 * math.comb(dim, 2), copies=dim + 1)
+def _require_reach(call: str, dim: int, order: int, reach: int) -> None:
+    """Refuse a `dim` beyond `reach`, with the points that the largest pattern would have there."""
+    if dim > reach:
+        others = 2 * dim + (order > 4) * (1 + 16 * math.comb(dim, 4))
+        others += (order > 6) * 4 * math.comb(dim, 2)
+        points = amount(2, dim, others, copies=dim + 1 if order > 6 else 1)
+        raise ValueError(
+            f"{call} does not exist: that order ends at dim={reach}. With all its corners, its "
+            f"pattern would take {points} points here. {_alternatives(dim, order)}"
+        )
 
 
 def _alternatives(dim: int, order: int) -> str:
@@ -250,8 +243,8 @@ def cut8(dim: int) -> list[Family]:
     unknowns = np.array([family[1:] for family in start])  # radius, mass and stretch
     for _ in range(_MAX_STEPS):
         moments, slopes = _moments(dim, active, unknowns, powers)
-        misfit = np.log(gaussian / moments)
-        step = np.linalg.solve(slopes[:, free] / moments[:, None], misfit)
+        log_errors = np.log(gaussian / moments)
+        step = np.linalg.solve(slopes[:, free] / moments[:, None], log_errors)
         unknowns[free] *= np.exp(step / max(1, np.abs(step).max() / _MAX_STRIDE))
         if np.abs(step).max() < 1e-10:  # convergence is quadratic, so only rounding is left
             rows = zip(active, unknowns.tolist(), strict=True)

@@ -8,7 +8,7 @@ from numbers import Real
 import numpy as np
 from numpy.typing import ArrayLike
 
-from paperlib.arrays import Array
+from paperlib.arrays import Array, inputs
 
 MAX_POINTS = 1_000_000
 """The most points that a built-in rule may have."""
@@ -91,15 +91,12 @@ class Rule:
 
 def _frozen(name: str, values: ArrayLike) -> Array:
     try:
-        if np.iscomplexobj(values):
-            raise TypeError("it is complex")
-        array = np.array(values, dtype=np.float64, order="C")
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"{name} must be an array of real numbers: {error}") from None
+        array = inputs.floats(values, name)
+    except ValueError as error:
+        raise ValueError(f"{name} must be an array of real numbers: {error.__cause__}") from None
     if not np.isfinite(array).all():
         raise ValueError(f"{name} must be finite, but holds NaN or infinity")
-    array.flags.writeable = False
-    return array
+    return inputs.frozen(array)
 
 
 def finite_number(name: str, value: object) -> float:
