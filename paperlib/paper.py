@@ -195,7 +195,7 @@ def discrete_moments(values: ArrayLike, probabilities: ArrayLike, N: int) -> dic
     p = np.asarray(probabilities)
     eta = np.reshape(values, (len(p), -1))
     if p.min() < 0 or not np.isclose(p.sum(), 1):
-        raise ValueError(f"probabilities must be at least 0 and sum to 1, not {probabilities}")
+        raise ValueError(f"probabilities must be at least 0 and sum to 1, not {p}")
     if (np.abs(p @ eta) > 1e-8 * (p @ np.abs(eta))).any():
         raise ValueError(f"values must have mean zero, not {p @ eta}; take that off them and off y")
     return {k: p @ kronecker.power(eta, k) for k in range(2, 2 * N + 1)}

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterator
 from typing import Any
 
-_PATIENCE = 2.0  # seconds before a bar shows where there is no terminal
+_DELAY = 2.0  # seconds before a bar shows where there is no terminal
 
 
 @contextlib.contextmanager
@@ -19,9 +19,9 @@ def progress(total: int, unit: str, quiet: bool = False) -> Iterator[Any]:
 
     with contextlib.ExitStack() as stack:
         file: Any = sys.stderr
-        watched = file is not None and "ipykernel" not in sys.modules and file.isatty()
+        interactive = file is not None and "ipykernel" not in sys.modules and file.isatty()
         if path := os.environ.get("PAPERLIB_PROGRESS"):
-            file, watched = stack.enter_context(open(path, "a", encoding="utf-8")), True
-        hidden = not watched and (quiet or file is None or "PAPERLIB_STAGE" in os.environ)
-        options = {"leave": False, "disable": hidden, "delay": 0 if watched else _PATIENCE}
+            file, interactive = stack.enter_context(open(path, "a", encoding="utf-8")), True
+        hidden = not interactive and (quiet or file is None or "PAPERLIB_STAGE" in os.environ)
+        options = {"leave": False, "disable": hidden, "delay": 0 if interactive else _DELAY}
         yield stack.enter_context(tqdm(total=total, unit=unit, file=file, **options))

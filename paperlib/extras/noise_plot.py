@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Array, inputs
 from ..noise import Discrete, Gaussian, GaussianMixture, Independent, Moments, Noise, atoms
 from ..noise.distributions import StudentT
-from .canvas import canvas
+from .plot import canvas
 
 _MOST_STEMS = 60
 

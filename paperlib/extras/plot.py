@@ -8,7 +8,6 @@ from ..arrays import AnyArray, Array, inputs
 from ..filters.estimate import Estimate
 from ..filters.track import Track
 from ..update.points import wrapped
-from .canvas import canvas
 from .whiteness import autocorrelation, winsorised
 
 _MOST_STATES, _MOST_READINGS, _MOST_LAGS = 9, 6, 40
@@ -35,6 +34,9 @@ def plot(track: Track, truth: Any = None) -> Any:
 
     Of a batch, the first run that did not fail is drawn, and the statistics pool all the runs.
 
+    A track has no names or units. `figure.axes[::2]` are the left panels, the states' first and
+    then the reading's, so `figure.axes[2].set_ylabel("north (m)")` labels state 1.
+
     Args:
         track: What `run` or `pl.smooth` returned.
         truth: The true states, shaped like `track.mean`, with NaN for any that are not known.
@@ -50,7 +52,7 @@ def plot(track: Track, truth: Any = None) -> Any:
 
     mean, cov, failed, restarted = by_run("mean", "cov", "failed", "restarted")
     dy, dy_cov, rejected = by_run("innovation", "innovation_cov", "rejected")
-    nis, logs = by_run("nis", "log_likelihood")
+    nis, logs, crossed = by_run("nis", "log_likelihood", "rejected_components")
     sigma, dy_sigma = (np.sqrt(np.diagonal(c, axis1=2, axis2=3)) for c in (cov, dy_cov))
     used = np.isfinite(dy) & (dy_sigma > 0) & ~rejected[..., None]
     white = np.where(used, dy, np.nan) / np.where(used, dy_sigma, 1)
@@ -81,9 +83,14 @@ def plot(track: Track, truth: Any = None) -> Any:
         right.plot(known, error[run, known, i], **_LINE)
         right.set(ylabel="its error", ylim=_view(error[run, :, i], sigma[run, :, i]))
     for j, (left, right) in enumerate(rows[n : n + m]):
-        view = _view(np.where(rejected[run], np.nan, dy[run, :, j]), dy_sigma[run, :, j], gaussian)
-        _innovations(left, dy[run, :, j], dy_sigma[run, :, j], rejected[run], view)
-        left.set_ylabel(f"innovation {j}")
+        values, out = dy[run, :, j], crossed[run, :, j]
+        low, high = _view(np.where(out, np.nan, values), dy_sigma[run, :, j], gaussian)
+        shown = np.clip(values, 0.96 * low, 0.96 * high)  # any off the scale sit on its edge
+        _band(left, 0, dy_sigma[run, :, j])
+        left.plot(np.where(out, np.nan, shown), **_DOTS)
+        if out.any():
+            left.plot(np.flatnonzero(out), shown[out], **_CROSSES)
+        left.set(ylabel=f"innovation {j}", ylim=(low, high))
         _autocorrelation(right, white[..., j] if gaussian else winsorised(white[..., j]))
     left, right = rows[n + m]
     _histogram(right, "innovations", white)
@@ -114,6 +121,17 @@ def plot(track: Track, truth: Any = None) -> Any:
     notes += [f"the first {m} of {dy.shape[2]} components"] * (m < dy.shape[2])
     _finish(figure, "; ".join(notes))
     return figure
+
+
+def canvas(rows: int, height: float) -> tuple[Any, Any]:
+    """A figure that `pyplot.show` knows of, and its axes (rows, 2), each `height` inches tall."""
+    from matplotlib import pyplot
+
+    size = 9, 0.6 + height * rows
+    figure, axes = pyplot.subplots(rows, 2, figsize=size, squeeze=False, layout="constrained")
+    if "inline" in pyplot.get_backend():  # or a notebook would show it twice
+        pyplot.close(figure)
+    return figure, axes
 
 
 def _truth(truth: Any, shape: tuple[int, ...]) -> Array:
@@ -155,16 +173,6 @@ def _view(values: Array, sigma: Array, gaussian: bool = True) -> tuple[float, fl
     return -end, end
 
 
-def _innovations(axes: Any, dy: Array, sigma: Array, rejected: AnyArray, view: Any) -> None:
-    """Draw the innovations in their band. Any that are off the scale sit on its edge."""
-    shown = np.clip(dy, 0.96 * view[0], 0.96 * view[1])
-    _band(axes, 0, sigma)
-    axes.plot(np.where(rejected, np.nan, shown), **_DOTS)
-    if rejected.any():
-        axes.plot(np.flatnonzero(rejected), shown[rejected], **_CROSSES)
-    axes.set_ylim(view)
-
-
 def _autocorrelation(axes: Any, white: Array) -> None:
     """Draw the autocorrelation about zero, not about the mean, so that a bias shows too."""
     lags, values, errors = autocorrelation(white, min(_MOST_LAGS, white.shape[1] // 4)).T
@@ -176,12 +184,11 @@ def _autocorrelation(axes: Any, white: Array) -> None:
 
 def _bounded(axes: Any, name: str, squares: Array, counts: AnyArray) -> None:
     """Chi-square statistics (runs, steps) for each degree of freedom, within their bounds."""
-    from ..studies import nees_bounds
+    from scipy.stats import chi2
 
     steps = np.flatnonzero(counts.any(axis=0))
     total, freedom = np.where(counts, squares, 0).sum(axis=0)[steps], counts.sum(axis=0)[steps]
-    sizes, index = np.unique(freedom, return_inverse=True)
-    low, high = np.array([nees_bounds(1, size) for size in sizes]).reshape(-1, 2)[index].T
+    low, high = chi2.ppf([[0.025], [0.975]], freedom) / freedom
     values = total / freedom
     axes.fill_between(steps, low, high, step="mid", **_BAND)
     axes.plot(steps, np.clip(values, 1e-4, 1e12), **_DOTS)
@@ -224,8 +231,8 @@ def _unbounded(axes: Any, nis: Array, white: Array, logs: Array) -> None:
     unit = np.median(abs(values)) or 1
     some = np.sort(values)[:: 1 + len(values) // 5000] / unit
     with np.errstate(all="ignore"):
-        rival = t.logpdf(values / unit, *t.fit(some, 2, loc=np.median(some), scale=1))
-    fits = (rival - np.log(unit)).sum() - logs[counts > 0].sum() < 8 + 0.02 * len(values)
+        student = t.logpdf(values / unit, *t.fit(some, 2, loc=np.median(some), scale=1))
+    fits = (student - np.log(unit)).sum() - logs[counts > 0].sum() < 8 + 0.02 * len(values)
     verdict = f"the filter's density {'fits' if fits else 'does not fit'}"
     title = f"not Gaussian; median {np.nanmedian(squares):.2f}; {verdict}"
     axes.set_title(title, color="k" if fits else _CROSSES["color"])

@@ -173,7 +173,7 @@ def _typical_jumps(found: Residuals) -> list[float]:
     for values, blur in found.by_component():
         jumps = abs(values - np.median(values)) if len(values) else values
         jumps = jumps[jumps > 3 * np.sqrt(blur)]
-        typical.append(np.median(jumps) if len(jumps) else 0.0)
+        typical.append(float(np.median(jumps)) if len(jumps) else 0.0)
     return typical
 
 
