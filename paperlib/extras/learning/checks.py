@@ -17,12 +17,13 @@ _SLOW = 30  # times the filter's memory: the span over which a lasting error pas
 
 
 def reason_to_distrust(
-    columns: Array, first: Residuals, last: Residuals, factor: float | None
+    columns: Array, first: Residuals, last: Residuals, factor: float | None, separable: bool
 ) -> str | None:
     """The first reason that holds, with its cure.
 
     `columns` are the readings, `first` is under the starting noise and `last` under the learned.
-    `factor` is any that was found for the process noise.
+    `factor` is any that was found for the process noise, and `separable` says whether each
+    component could have had a noise of its own.
     """
     models = "the dynamics" if factor else "the process noise (try scale_process=True)"
     for column in columns:
@@ -31,6 +32,11 @@ def reason_to_distrust(
                 f"ys piles up at {limit:g}, as if clipped there. The learned noise takes that for "
                 "precision, and may do harm: mark those readings with NaN"
             )
+    if not separable and unlike(last):
+        return (
+            "the components' residuals differ, but they share one noise, since some are seldom "
+            "read or the readings vary in size; give each kind a sensor of its own"
+        )
     if likelier(first, last):
         return (
             "the learned noise explains the readings worse than the noise that it started from. "
@@ -99,6 +105,14 @@ def _correlation(residuals: Residuals) -> str | None:
     """Evidence of autocorrelation in any one component, or else in all of them together."""
     series = _whitened(residuals)
     return next(filter(None, map(strong_correlation, [*series, np.vstack(series)])), None)
+
+
+def unlike(found: Residuals) -> bool:
+    """Whether rank tests find that the components' residuals differ in centre or in spread."""
+    from scipy.stats import fligner, kruskal
+
+    columns = [values for values, _ in found.by_component() if len(set(values)) >= 10]
+    return len(columns) > 1 and min(kruskal(*columns).pvalue, fligner(*columns).pvalue) < 1e-3
 
 
 def repeats(residuals: Residuals) -> bool:

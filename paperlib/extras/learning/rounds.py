@@ -15,7 +15,7 @@ from ...progress import progress
 from ..fitting import ENOUGH, deconvolve, with_tail
 from ..rounding import grid_step
 from .bias import tested_for_bias
-from .checks import predicts_worse, reason_to_distrust, repeats
+from .checks import predicts_worse, reason_to_distrust, repeats, unlike
 from .replay import Fits, Replay, Residuals, as_one_noise, likelier
 
 _ROUNDS = 20
@@ -86,17 +86,11 @@ def learn_noise(
 
     steps = np.array([grid_step(column) for column in replay.columns])
     learned = _rounds(replay, groups, steps, scale_process)
-    if groups != apart and _unlike(learned.residuals):
-        if len(replay.sizes) > 1 or _fewest_readings(replay.first, apart) < _FEWEST:
-            warnings.warn(
-                "the components' residuals differ, but they share one noise, since some are seldom "
-                "read or the readings vary in size; give each kind a sensor of its own",
-                stacklevel=2,
-            )
-        else:
-            separate = _rounds(replay, apart, steps, scale_process)
-            if likelier(separate.residuals, learned.residuals):
-                groups, learned = apart, separate
+    separable = len(replay.sizes) == 1 and _fewest_readings(replay.first, apart) >= _FEWEST
+    if groups != apart and separable and unlike(learned.residuals):
+        separate = _rounds(replay, apart, steps, scale_process)
+        if likelier(separate.residuals, learned.residuals):
+            groups, learned = apart, separate
     # Nearly rounded readings are likeliest under a narrow peak at each step, but the filter then
     # clings to one reading. So count them as rounded if that predicts the next one better.
     sharp, steps = learned.residuals, np.maximum(steps, _typical_jumps(learned.residuals))
@@ -118,7 +112,7 @@ def learn_noise(
             "check the models against the innovations, or call it again with this as the start",
             stacklevel=2,
         )
-    if reason := reason_to_distrust(replay.columns, replay.first, last, factor):
+    if reason := reason_to_distrust(replay.columns, replay.first, last, factor, separable):
         warnings.warn(reason, stacklevel=2)
     noise = as_one_noise(fits)
     if groups != apart and len(replay.sizes) == 1:
@@ -137,7 +131,8 @@ def _rounds(replay: Replay, groups: list[slice], steps: Array, scale_process: bo
     worthwhile = _CONVERGED * np.isfinite(replay.first.values).sum()
     # Too much process noise at the start would leave the sensor none, so nothing is taken off.
     found = replay.first._replace(blur=replay.first.blur * (not scale_process))
-    factor, best = 1.0 if scale_process else None, None
+    factor = 1.0 if scale_process else None
+    results: list[Learned] = []
     with progress(_ROUNDS, "round") as bar:
         for done in range(_ROUNDS):
             fits = _fitted(found, groups, steps)
@@ -147,14 +142,12 @@ def _rounds(replay: Replay, groups: list[slice], steps: Array, scale_process: bo
                 if not done:
                     factor, found = _scan(run, found)
                 factor, found = _likeliest(run, factor, found)
-            gain = found.score - best.residuals.score if best else np.inf
-            if best is None or gain > 0:
-                best = Learned(fits, factor, found)
-            if done >= 2 and gain < worthwhile:
-                return best._replace(converged=True)
+            best = max((result.residuals.score for result in results), default=-np.inf)
+            results.append(Learned(fits, factor, found))
+            if converged := done >= 2 and found.score < best + worthwhile:
+                break
             bar.update()
-    assert best is not None
-    return best
+    return max(results, key=lambda result: result.residuals.score)._replace(converged=converged)
 
 
 def _fitted(found: Residuals, groups: list[slice], steps: Array) -> Fits:
@@ -175,14 +168,6 @@ def _typical_jumps(found: Residuals) -> list[float]:
         jumps = jumps[jumps > 3 * np.sqrt(blur)]
         typical.append(float(np.median(jumps)) if len(jumps) else 0.0)
     return typical
-
-
-def _unlike(found: Residuals) -> bool:
-    """Whether rank tests find that the components' residuals differ in centre or in spread."""
-    from scipy.stats import fligner, kruskal
-
-    columns = [values for values, _ in found.by_component() if len(set(values)) >= _FEWEST]
-    return len(columns) > 1 and min(kruskal(*columns).pvalue, fligner(*columns).pvalue) < 1e-3
 
 
 def _or_gaussian(
