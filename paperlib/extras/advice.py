@@ -25,6 +25,7 @@ _DENSITY_READINGS = 4000  # components in all, for the density filter's trial
 _STILL = Dynamics(np.copy)
 _SAMPLES_PER_MONOMIAL = 50
 _MOMENT_ERROR = 0.25  # the largest relative standard error of the highest moment that is trusted
+_UNDEFINED = "h returned NaN or infinity; it must be defined all over the prior"
 
 
 @dataclass(frozen=True)
@@ -103,21 +104,14 @@ def advise(
     with progress(5, "filter") as bar:
         filters, notes = _candidates(prior, sensor, noise)
         offsets, ys = _simulate(prior, bound, max(kf.order for kf in filters), samples, seed)
-        errors = {}
+        errors, trials = {}, {}
         for kf in filters:
-            errors[kf.name] = kf.update(prior, ys, **args).mean - prior.mean - offsets
-            if not np.isfinite(errors[kf.name]).all():
-                raise ValueError(
-                    "h returned NaN or infinity; it must be defined all over the prior"
-                )
+            own = errors[kf.name] = kf.update(prior, ys, **args).mean - prior.mean - offsets
+            if not np.isfinite(own).all():
+                raise ValueError(_UNDEFINED)
+            baseline, trusted = errors[filters[0].name], not _scarce(noise, kf.order)
+            trials[kf.name] = _trial(kf.order, offsets, own, baseline, trusted)
             bar.update()
-        baseline = errors[filters[0].name]
-        trials = {
-            kf.name: _trial(
-                kf.order, offsets, errors[kf.name], baseline, not _scarce(noise, kf.order)
-            )
-            for kf in filters
-        }
         few, density = slice(2 * max(_DENSITY_READINGS // ys.shape[1] // 2, 100)), None
         try:
             means = DensityFilter(_STILL, sensor).update(prior, ys[few], **args).mean
@@ -192,7 +186,7 @@ def _simulate(
     values = evaluate(bound, (prior.mean + offsets)[None])[0]
     check_size(bound, values.shape[1], offsets.shape[1])
     if not np.isfinite(values).all():
-        raise ValueError("h returned NaN or infinity; it must be defined all over the prior")
+        raise ValueError(_UNDEFINED)
     return offsets, values + draws
 
 

@@ -1,5 +1,6 @@
-"""A Gaussian mixture for errors, by EM, grown a part at a time for as long as that pays.
+"""A Gaussian mixture for errors, by EM, with as many components as the data justify.
 
+The mixture's components are called parts here, since an error has components too.
 An error may be seen through a Gaussian blur of known variance, as a filter's residual is. EM then
 works with each error's posterior under each part (Bovy, Hogg and Roweis, "Extreme deconvolution").
 With no blur that posterior is the error itself, and this is the ordinary EM.
@@ -40,7 +41,7 @@ class Sample(NamedTuple):
 def fit(errors: Any) -> GaussianMixture:
     """A smooth density for recorded `errors`, (count,) or (count, m). Rows with gaps are left out.
 
-    It chooses its own number of parts. The last three are a faint, wide tail, so that an error
+    It chooses the number of Gaussians. The last three are a faint, wide tail, so that an error
     larger than any recorded is unlikely, not impossible. Errors on a grid count as rounded.
     It warns of clipped errors, and of a shape that rests on fewer than 100.
     """

@@ -98,9 +98,9 @@ def _order(order: object) -> int:
 def _require_reach(call: str, dim: int, order: int, reach: int) -> None:
     """Refuse a `dim` beyond `reach`, with the points that the largest pattern would have there."""
     if dim > reach:
-        others = 2 * dim + (order > 4) * (1 + 16 * math.comb(dim, 4))
-        others += (order > 6) * 4 * math.comb(dim, 2)
-        points = amount(2, dim, others, copies=dim + 1 if order > 6 else 1)
+        added = {4: 2 * dim, 6: 1 + 16 * math.comb(dim, 4), 8: 4 * math.comb(dim, 2)}
+        others = sum(count for since, count in added.items() if since <= order)  # but for corners
+        points = amount(2, dim, others, copies=dim + 1 if order == 8 else 1)
         raise ValueError(
             f"{call} does not exist: that order ends at dim={reach}. With all its corners, its "
             f"pattern would take {points} points here. {_alternatives(dim, order)}"

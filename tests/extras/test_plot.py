@@ -189,3 +189,18 @@ def test_the_figures_that_only_earlier_chapters_use_still_draw_their_data():
     for given in curves[:3], curves:
         lines = [line for ax in safeguards.response(values, *given).axes for line in ax.lines]
         assert np.array_equal([line.get_ydata() for line in lines], given)
+
+
+def test_the_left_panels_come_in_the_documented_order():
+    figure = pl.plot(KF.run(PRIOR, simulated(20)[1]))
+    labels = [axes.get_ylabel() for axes in figure.axes[::2]]
+    assert labels[:4] == ["state 0", "state 1", "innovation 0", "innovation 1"]
+
+
+def test_only_a_rejected_component_is_crossed():
+    ys = simulated(20)[1]
+    ys[10, 1] = 100
+    sensor = pl.Sensor(np.copy, pl.noise.Gaussian(1).iid(2))
+    figure = pl.plot(pl.DensityFilter(WALK, sensor, gate=5).run(PRIOR, ys))
+    good, bad = panels(figure, "innovation")
+    assert len(good.lines) == 1 and list(bad.lines[1].get_xdata()) == [10]

@@ -122,7 +122,7 @@ def _estimate(state: Any) -> Estimate:
 
 
 def _resumed(state: Any) -> Estimate:
-    """The state with its sum of Gaussians, or if it has been edited, with only its rival."""
+    """The state with its sum of Gaussians, or if edited, with its restart hypothesis alone."""
     if kept := _recall(state):
         return kept.estimate
     estimate = _estimate(state)
@@ -132,7 +132,7 @@ def _resumed(state: Any) -> Estimate:
 
 
 def _with_history(state: Any) -> Estimate:
-    """Another predictor's state, with any rival of the last density posterior before it."""
+    """Another predictor's state, with any restart hypothesis of the last density posterior."""
     estimate, earlier = _estimate(state), state
     while earlier is not None:
         earlier = getattr(earlier, "prior", None)
@@ -227,6 +227,9 @@ class PolynomialUpdater(Updater):
     force_symmetric_covariance: bool = Property(default=False, doc=_NO_EFFECT)
     force_positive_definite_covariance: bool = Property(default=False, doc=_NO_EFFECT)
     use_joseph_cov: bool = Property(default=False, doc=_NO_EFFECT)
+    # An old pickle has no values for those three.
+    _property_force_symmetric_covariance = _property_force_positive_definite_covariance = False
+    _property_use_joseph_cov = False
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)

@@ -269,3 +269,6 @@ def test_stone_soups_flags_for_a_sound_covariance_are_taken(flag):
     ours = step(PolynomialPredictor(PLANE), PolynomialUpdater(**{flag: True}), prior, detection)
     assert_same(ours, step(KalmanPredictor(PLANE), KalmanUpdater(**{flag: True}), prior, detection))
     assert np.array_equal(ours.covar, ours.covar.T) and np.linalg.eigvalsh(ours.covar).min() > 0
+    pickled_before_the_flag = PolynomialUpdater()
+    del vars(pickled_before_the_flag)[f"_property_{flag}"]
+    assert f"{flag}=False" in repr(pickled_before_the_flag)
