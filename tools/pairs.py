@@ -107,7 +107,12 @@ def dumps(source: NotebookNode, executed: NotebookNode) -> str:
             outputs = _described(_joined(twin.outputs), captions.after(source.cells, index))
             new |= {"execution_count": twin.execution_count, "outputs": outputs}
         cells.append(new)
-    metadata = {"kernelspec": KERNEL, "paperlib": {"cells": digest(content(source))}}
+    metadata = {
+        # Unless the .ipynb itself holds this filter, `jupytext --sync` drops the metadata of FOLDS.
+        "jupytext": {"cell_metadata_filter": "tags,-all"},
+        "kernelspec": KERNEL,
+        "paperlib": {"cells": digest(content(source))},
+    }
     whole = {"cells": cells, "metadata": metadata, "nbformat": 4, "nbformat_minor": 5}
     return nbformat.writes(nbformat.from_dict(whole)) + "\n"
 
