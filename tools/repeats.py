@@ -59,7 +59,8 @@ def _parts(path: Path, lazy: bool = False) -> Iterator[Part]:
 
 
 def _part(name: str, statement: ast.stmt) -> Part:
-    words, modules = set(), set()
+    words: set[str] = set()
+    modules: set[str] = set()
     for node in ast.walk(statement):
         match node:
             # An argument or a string may name a fixture.

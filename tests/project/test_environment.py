@@ -3,13 +3,15 @@
 import os
 import shutil
 import sys
+import zipfile
 
 import pytest
 import yaml
 
 import environment
+import pins
 from common import Problem
-from toy import ROOT
+from toy import ROOT, Toy
 
 (MARK,) = yaml.safe_load((ROOT / "environment.yml").read_text())["variables"]
 
@@ -124,3 +126,24 @@ def test_a_copied_folder_checks_its_own_library(toy):
     assert "of the copy" in toy.make(
         "check-notebooks", "NAME=04_curve", fails=True, settings=settings
     )
+
+
+def test_the_check_of_the_pins_names_a_missing_wheel_and_a_missing_pin(tmp_path, monkeypatch):
+    """uv resolves against a folder of wheels made here, and asks no registry."""
+    pytest.importorskip("uv", reason="needs the pins extra, which `make check-pins` installs")
+    folder = Toy(tmp_path)
+    extras = "".join(f"{extra} = []\n" for extra in pins.EXTRAS)
+    project = '[project]\nname = "toy"\nversion = "1"\ndependencies = ["part"]\n'
+    folder.write("pyproject.toml", f"{project}[project.optional-dependencies]\n{extras}")
+    with zipfile.ZipFile(tmp_path / "part-1-cp311-cp311-manylinux_2_28_x86_64.whl", "w") as wheel:
+        wheel.writestr(
+            "part-1.dist-info/METADATA", "Metadata-Version: 2.1\nName: part\nVersion: 1\n"
+        )
+    folder.write("uv.toml", 'no-index = true\nno-cache = true\nfind-links = ["."]\n')
+    monkeypatch.chdir(tmp_path)
+    folder.write("constraints.txt", "part==1\n")
+    assert pins.fault("3.11", pins.SYSTEMS[0]) == ""
+    assert "part" in pins.fault("3.15", pins.SYSTEMS[0])
+    assert "part" in pins.fault("3.11", pins.SYSTEMS[-1])
+    folder.write("constraints.txt", "")
+    assert "not pinned: part==1" in pins.fault("3.11", pins.SYSTEMS[0])

@@ -113,3 +113,8 @@ def test_no_tracked_file_names_a_machine_or_a_registry():
         text = re.sub(r'"image/png": ".*"', "", path.read_text(errors="replace"))
         found += [f"{path.name}: {match[0]}" for match in PRIVATE.finditer(text)]
     assert found == []
+
+
+def test_the_docs_name_the_pythons_that_make_accepts():
+    page = (ROOT / "docs/reproducing.md").read_text("utf-8")
+    assert f"Python {', '.join(PYTHONS[:-1])} or {PYTHONS[-1]}." in page
