@@ -61,8 +61,8 @@ def count(dim: int, order: int) -> int:
     if features > MAX_FEATURES:
         raise ValueError(
             f"order {order} on {dim} measurements needs {features:,} monomials, and the limit is "
-            f"{MAX_FEATURES:,}; lower the order, split the sensor and update once for each part, "
-            "or use pl.DensityFilter"
+            f"{MAX_FEATURES:,}; lower the order, pass sequential=True to split the sensor into "
+            "the independent blocks of its noise, or use pl.DensityFilter"
         )
     return features
 

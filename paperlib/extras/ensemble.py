@@ -7,11 +7,11 @@ import numpy as np
 
 from ..arrays import Array, inputs, monomials
 from ..arrays.roots import triangular
+from ..filters.base import BaseFilter
 from ..filters.belief import Belief, Carried, InnovationStats
 from ..filters.correction import correct, residuals
 from ..filters.estimate import Estimate, belief_of
 from ..filters.models import BoundModel, Dynamics, Sensor
-from ..filters.polynomial import PolynomialFilter
 from ..filters.transform import Transform
 from ..update.moments import Joint
 from ..update.points import place
@@ -33,7 +33,7 @@ class Members(Carried):
         return Members(self.dx[runs], self.draw_count)
 
 
-class EnsembleFilter(PolynomialFilter):
+class EnsembleFilter(BaseFilter):
     """The stochastic ensemble Kalman filter at `order=1`, and its polynomial kin.
 
     With g the fitted polynomial, member x with simulated reading ŷ moves to x + g(y) - g(ŷ). The
@@ -53,7 +53,8 @@ class EnsembleFilter(PolynomialFilter):
         guard: bool = True,
         gate: float | None = None,
     ) -> None:
-        super().__init__(dynamics, sensor, Policy(order, guard, gate, gain=True))
+        super().__init__(dynamics, sensor)
+        self._policy = Policy(order, guard, gate, gain=True)
         self._count = inputs.whole(members, "members", 2, 10**7)
         self._weights = np.ones(self._count) / self._count
         self._seed = inputs.whole(seed, "seed", 0)

@@ -50,7 +50,7 @@ _CORRECTION = types.Tuple([MATRIX, STACK, STACK, MATRIX, STACK])
 _NO_RESOLUTION = np.empty((0, 0))
 
 
-@functools.lru_cache(maxsize=32)
+@functools.lru_cache(maxsize=512)  # a sequential update has a plan for each block
 def _plan(policy: Policy, n: int, m: int, count: int, kind: Any) -> Plan | None:
     """The plan for a `kind` of joint distribution, or None if NumPy would be quicker."""
     noise, gaussian, degree, excess = kind

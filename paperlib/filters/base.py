@@ -10,8 +10,10 @@ import numpy as np
 
 from ..arrays import Array, inputs, twins
 from ..update.moments import Joint
+from ..update.records import Policy
 from . import diagnosis, readings
 from .belief import Belief, FilterError, InnovationStats
+from .correction import correct, residuals
 from .estimate import Estimate, Reading, belief_of, estimate_of
 from .models import Arguments, BoundModel, Dynamics, Sensor, bind, fixed_size
 from .track import Track, store
@@ -25,8 +27,11 @@ class BaseFilter(ABC):
     """`predict`, `update` and `run`. A filter holds no state, so one can serve many tracks.
 
     A subclass supplies the abstract methods at the end. They work on a batch, with checked
-    arguments, and must pass the NaN of a failed run along.
+    arguments, and must pass the NaN of a failed run along. The update is the polynomial one that
+    `_policy` describes, unless the subclass replaces `_correct`.
     """
+
+    _policy = Policy(order=1, guard=False, gate=None)
 
     def __init__(self, dynamics: Dynamics, sensor: Sensor) -> None:
         inputs.require(dynamics, Dynamics, "dynamics", "pl.Dynamics(f, noise=Q)")
@@ -36,7 +41,7 @@ class BaseFilter(ABC):
     @property
     def order(self) -> int:
         """The degree of the update's polynomial; 1 for a filter that has none."""
-        return 1
+        return self._policy.order
 
     def predict(self, estimate: Estimate, /, **args: Any) -> Estimate:
         """The estimate one step later. Keyword arguments go to f, and to a noise function."""
@@ -130,6 +135,8 @@ class BaseFilter(ABC):
             raise
         if not new.intact:
             _check_total_failure(belief, new, args)
+        if f.model.angles and not belief.step:
+            diagnosis.warn_if_degrees("the state", belief.mean, f.angles)
         if "dt" in args and f.noise is not None:
             diagnosis.warn_if_backwards(args["dt"], f.noise, stacklevel=3)
         return new
@@ -142,17 +149,39 @@ class BaseFilter(ABC):
             m = self._reading_size(sensor) or 1
             return self._skip(belief, InnovationStats.blank(belief.mean.shape[:1], m))
         try:
-            new = self._correct(belief, y, bind(sensor, args, y))
+            h = bind(sensor, args, y)
+            new = self._correct(belief, y, h)
         except (TypeError, ValueError) as error:
             diagnosis.raise_if_explained(error, args, sensor, self.dynamics)
             raise
         if not new.intact:
             _check_total_failure(belief, new, args)
+        if not belief.step and self.dynamics.angles:
+            diagnosis.warn_if_degrees("the state", belief.mean, self.dynamics.angle_index)
+        if not belief.read and sensor.angles:
+            ys = readings.fitted(
+                y, new.stats.innovation.shape[1], None if new.single else len(new.mean)
+            )
+            diagnosis.warn_if_degrees("y", ys, h.angles, h.noise if sensor.additive else None)
+        new.read = True
         return new
+
+    def _correct(self, belief: Belief, y: Array, h: BoundModel) -> Belief:
+        """The belief given `y`."""
+        predicted, joint = self.joint_moments(belief, h)
+        dy = residuals(belief, y, predicted, h.angles)
+        return correct(belief, joint, dy, self._policy, self.dynamics.angle_index)[0]
 
     def _skip(self, belief: Belief, stats: InnovationStats) -> Belief:
         """The belief after a step with no reading, whose `stats` are blank."""
         return belief.successor(belief.mean, belief.root, belief.persistent, stats)
+
+    def through_gaps(self) -> "BaseFilter | None":
+        """The filter whose points take the smoother across a gap, or None to go row by row.
+
+        :meta private:
+        """
+        return None
 
     def _reading_size(self, sensor: Sensor) -> int | None:
         """The number of components in a reading, if that is known before h is called."""
@@ -161,10 +190,6 @@ class BaseFilter(ABC):
     @abstractmethod
     def _predict(self, belief: Belief, f: BoundModel) -> Belief:
         """The belief one step later, made by `belief.predicted`."""
-
-    @abstractmethod
-    def _correct(self, belief: Belief, y: Array, h: BoundModel) -> Belief:
-        """The belief given `y`, made by `correction.correct` or `belief.successor`."""
 
     @abstractmethod
     def joint_moments(self, belief: Belief, bound: BoundModel) -> tuple[Array, Joint]:

@@ -39,6 +39,7 @@ class Carried:
     """
 
     persists = False  # whether it passes through a step with no reading, and a track stores it
+    resumable = False  # whether a track stores it for its last step, even if it does not persist
 
     def select(self, runs: Any) -> "Carried":
         """The same for the given runs: a slice, or indices that may repeat."""
@@ -57,7 +58,7 @@ class Carried:
 
     @classmethod
     def join(cls, blocks: list["Belief"]) -> "Carried":
-        """One instance for consecutive blocks of a batch. Needed only if it `persists`.
+        """One instance for consecutive blocks of a batch. Needed only if a track stores it.
 
         A block's `carried` may be None, which stands for one Gaussian.
         """
@@ -73,6 +74,7 @@ class Belief:
     single = False  # it stands for one estimate, and not for a batch
     step = 0  # predictions so far, for error messages
     intact = True  # no run has failed
+    read = False  # an update has been made
 
     def __init__(
         self,
@@ -120,7 +122,7 @@ class Belief:
     ) -> "Belief":
         """A new belief about the same runs at the same step."""
         new = Belief(mean, root, carried, stats)
-        new.single, new.step, new.intact = self.single, self.step, self.intact
+        new.single, new.step, new.intact, new.read = self.single, self.step, self.intact, self.read
         return new
 
     def predicted(
@@ -140,10 +142,17 @@ class Belief:
         new.single = False
         return new
 
-    def fail(self, runs: Any, symbol: str, negative: bool = False) -> None:
+    def take(self, other: "Belief", runs: AnyArray) -> None:
+        """Overwrite the `runs` (a mask) of an update's result with those of another's."""
+        own, theirs = ((each.mean, each.root, *each.stats) for each in (self, other))
+        for array, replacement in zip(own, theirs, strict=True):
+            array[runs] = replacement[runs]
+        self.intact = self.intact and other.intact
+
+    def fail(self, runs: Any, symbol: str, weights: Array | None = None) -> None:
         """Set the mean of the failed `runs` (a mask) to NaN, or for a single run raise.
 
-        The message names the model `symbol`, or a `negative` covariance, as the cause.
+        The message blames the model `symbol`, or else the covariance `weights` of a rule.
         """
         if not runs.any():
             return
@@ -151,9 +160,12 @@ class Belief:
         if not self.single:
             return
         step = f"at step {max(self.step - 1, 0)}"
-        if negative:
+        if weights is not None:
+            cause = (
+                "negative weights" if weights.min() < 0 else "covariance weights, above 1 in sum,"
+            )
             raise FilterError(
-                f"the covariance went negative {step}, which the rule's negative weights allow; "
+                f"the covariance went negative {step}, which the rule's {cause} allow; "
                 "use a rule without them, such as the default unscented transform or CUT"
             )
         raise FilterError(

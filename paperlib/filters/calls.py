@@ -1,11 +1,15 @@
 """Call a user's function on many points, and check what comes back."""
 
+import contextlib
+import warnings
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, inputs
-from .models import BoundModel
+from ..arrays import AnyArray, Array, inputs
+from .models import BoundModel, Model
+
+_FEWEST_LEVELS = 30  # distinct values across the points; with fewer, rounding spoils their moments
 
 
 def evaluate(
@@ -27,11 +31,20 @@ def evaluate(
     if noise is not None:
         given.append(np.tile(noise, (runs, 1)))
     if bound.model.vectorized:
-        return _at_once(bound, given).reshape(runs, count, -1)
-    function, args = bound.function, bound.args
-    # Each result is copied at once, in case the function reuses one buffer.
-    values = [np.array(function(*row, **args), subok=True) for row in zip(*given, strict=True)]
-    return _checked(bound, values, given[0].shape).reshape(runs, count, -1)
+        values = _at_once(bound, given)
+    else:
+        function, args = bound.function, bound.args
+        # Each result is copied at once, in case the function reuses one buffer.
+        rows = [np.array(function(*row, **args), subok=True) for row in zip(*given, strict=True)]
+        values = _checked(bound, rows, given[0].shape)
+    values = values.reshape(runs, count, -1)
+    if values.itemsize < 8:
+        _warn_if_coarse(bound, points, values)
+        values = values.astype(float)
+    if bound.components is None:
+        return values
+    _check_outputs(bound.model, values.shape[2], len(bound.components))
+    return values.compress(bound.components, axis=2)
 
 
 def _at_once(bound: BoundModel, given: list[Array]) -> Array:
@@ -52,12 +65,17 @@ def _at_once(bound: BoundModel, given: list[Array]) -> Array:
 
 
 def _checked(bound: BoundModel, values: Any, given: tuple[int, ...]) -> Array:
-    """What the function returned for points of shape `given`, as a new float array."""
+    """What the function returned for points of shape `given`, as a new array of floats.
+
+    They are doubles, unless it returned floats of less precision.
+    """
     vectorized = bound.model.vectorized
     try:
         if np.ma.isMaskedArray(values if vectorized else values[0]):
             values = inputs.floats(values, "its masked array")
-        array = np.array(values, order="C").astype(float, casting="same_kind", copy=False)
+        array = np.array(values, order="C")
+        if array.dtype not in (np.float16, np.float32):
+            array = array.astype(float, casting="same_kind", copy=False)
     except (TypeError, ValueError) as error:
         raise ValueError(
             f"{bound.symbol} must return real numbers, as many for every point ({error})"
@@ -73,18 +91,47 @@ def _checked(bound: BoundModel, values: Any, given: tuple[int, ...]) -> Array:
     return array
 
 
+def _warn_if_coarse(bound: BoundModel, points: Array, values: AnyArray) -> None:
+    """Warn if the spacing of single-precision `values` is not small beside their spread.
+
+    An output that does not vary may be constant, or may have lost all its spread to rounding. It
+    is held to the spread of f's input, or of h's noise.
+    """
+    spread, before = np.ptp(values, axis=1), np.ptp(points, axis=1)
+    if bound.symbol == "f" and spread.shape == before.shape:
+        spread = np.where(spread > 0, spread, before)
+    elif bound.noise is not None and bound.model.additive:
+        with contextlib.suppress(ValueError):  # the noise has no variance, or is another size
+            spread = np.where(spread > 0, spread, np.sqrt(bound.noise.cov.diagonal()))
+    coarse = (spread > 0) & (spread < _FEWEST_LEVELS * np.spacing(np.abs(values).max(axis=1)))
+    if (runs := coarse[before.any(axis=1)]).any():
+        warnings.warn(
+            f"{bound.symbol} returns {values.dtype}, which is too coarse for the spread of the "
+            f"points in component {runs.any(axis=0).argmax()}, so the estimate and its covariance "
+            f"will be wrong; compute {bound.symbol} in float64, or measure from a nearer origin",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+
+
 def check_size(bound: BoundModel, size: int, n: int) -> None:
     """Check that an output of this `size` fits a state of n, the angles and the added noise."""
-    angles, noise = bound.model.angles, bound.noise
     if size != n and bound.symbol == "f":
         raise ValueError(f"f must return a state of {n} components, not {size}")
-    if angles and angles[-1] >= size:
+    if bound.components is None:  # else `evaluate` has checked the whole output
+        noise = bound.noise
+        added = noise.dim if noise and bound.model.additive and not noise.is_zero else size
+        _check_outputs(bound.model, size, added)
+
+
+def _check_outputs(model: Model, size: int, noise_size: int) -> None:
+    if model.angles and model.angles[-1] >= size:
         raise ValueError(
-            f"angles lists component {angles[-1]}, but {bound.symbol} returns {size} "
+            f"angles lists component {model.angles[-1]}, but {model.symbol} returns {size} "
             "components; count them from 0"
         )
-    if noise is not None and bound.model.additive and noise.dim != size and not noise.is_zero:
+    if noise_size != size:
         raise ValueError(
-            f"noise has {noise.dim} components, but {bound.symbol} returns {size}; "
+            f"noise has {noise_size} components, but {model.symbol} returns {size}; "
             f"give a {size} x {size} covariance, or repeat a scalar model with .iid({size})"
         )

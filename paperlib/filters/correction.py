@@ -27,7 +27,7 @@ def runs_at_once(n: int, m: int, order: int, count: int) -> int:
             f"an update of order {order} on {n} states and {m} readings has {p:,} monomials at "
             f"each of {count:,} points: {32e-9 * numbers:.1f} GB and {numbers * (n + p):.0e} "
             "multiplications a step. Use fewer points (the QUKF, or rule=pl.rules.thin_cut), "
-            "split the sensor and update once for each part, or use pl.DensityFilter"
+            "pass sequential=True, or use pl.DensityFilter"
         )
     return max(_BLOCK_NUMBERS // numbers, 1)
 
@@ -49,7 +49,7 @@ def correct(
     `angles` are those of the state. Many residuals for a single belief make a batch.
     """
     shift, root, innovation_root, summary, gain = update_in_blocks(joint, dy, policy)
-    if joint.extrapolated is not None:
+    if joint.extrapolated is not False:
         summary[joint.extrapolated & (summary[:, ORDER] > 0), GUARDED] = 1
     if len(dy) > len(belief.mean):
         belief = belief.select(np.zeros(len(dy), int))
@@ -58,7 +58,8 @@ def correct(
     if not finite(new.mean):  # a run has failed, in h or by its negative weights
         failed = ~np.isfinite(new.mean).all(axis=1)
         root[failed] = np.nan
-        new.fail(failed, "h", bool((joint.excess or joint.w.min() < 0) and finite(joint.dz)))
+        signed = (joint.excess or joint.w.min() < 0) and finite(joint.dz)
+        new.fail(failed, "h", joint.w if signed else None)
     return new, gain
 
 

@@ -1,5 +1,6 @@
-"""When a step fails, find the argument at fault."""
+"""When a step fails or looks wrong, find the argument at fault."""
 
+import contextlib
 import datetime
 import numbers
 import warnings
@@ -7,9 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import AnyArray, Array
 from ..noise import Noise
 from .belief import FilterError
 from .models import Arguments, Model, Sensor, keywords
+
+_LARGEST_ANGLE = 2.5 * np.pi  # a whole turn, and some noise
 
 
 def raise_if_explained(error: Exception, args: Arguments, model: Model, other: Model) -> None:
@@ -55,6 +59,25 @@ def warn_if_backwards(dt: Any, noise: Noise, stacklevel: int) -> None:
     if (message := _negative_dt(dt)) and noise.rank:
         warnings.warn(
             f"{message}. The process noise was added all the same", stacklevel=stacklevel + 1
+        )
+
+
+def warn_if_degrees(name: str, values: Array, angles: AnyArray, noise: Noise | None = None) -> None:
+    """Warn if the `angles` of a first state or reading, or their added noise, look like degrees.
+
+    Later values are not looked at, since an angle that nothing wraps grows without bound.
+    """
+    angles = angles[angles < values.shape[1]]
+    sizes = np.abs(values[:, angles])
+    suspect = ((sizes > _LARGEST_ANGLE) & (sizes <= 360)).any(axis=0)
+    with contextlib.suppress(ValueError, IndexError):  # it has no variance, or another size
+        suspect |= noise is not None and noise.cov.diagonal()[angles] > np.pi**2
+    if suspect.any():
+        warnings.warn(
+            f"component {angles[suspect][0]} of {name} is listed in angles, which are in radians, "
+            "but it looks like degrees; convert it and its standard deviation with np.radians. "
+            "If it is in radians, start it within one turn of 0",
+            stacklevel=4,
         )
 
 

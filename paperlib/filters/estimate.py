@@ -73,7 +73,7 @@ class Outcome:
 
     @property
     def guarded(self) -> Any:
-        """Whether the guard scaled a gain down at this step, or extrapolated a model.
+        """Whether the guard scaled a gain down, shortened a correction or extrapolated a model.
 
         The guard's choice of moments is not marked, as it holds at every step: a refined rule, a
         lower order, or Gaussian closure on a rule such as the UT. So the estimate can differ from

@@ -142,6 +142,7 @@ class BoundModel(NamedTuple):
     noise: Noise | None
     angles: AnyArray  # of its output
     symbol: str  # "f" or "h", for messages
+    components: AnyArray | None = None  # a mask of the outputs to keep, for one block of a sensor
 
 
 def bind(model: Model, args: Arguments, y: Array | None = None) -> BoundModel:

@@ -1,6 +1,5 @@
 """The paper's filters: sigma points through the models, then the polynomial update."""
 
-import dataclasses
 import functools
 import warnings
 from abc import abstractmethod
@@ -10,17 +9,19 @@ from typing import Any
 import numpy as np
 
 from .. import names, rules
-from ..arrays import AnyArray, Array, monomials
-from ..arrays.roots import tria, triangular
+from ..arrays import Array, monomials
+from ..arrays.roots import tria
 from ..noise import Noise
 from ..update.moments import Joint
 from ..update.points import add_process_noise, stack_times
-from ..update.records import Policy
-from . import sigma_points
-from .belief import Belief, Carried
-from .correction import runs_at_once
-from .models import BoundModel, Dynamics, Model, Sensor, fixed_size
-from .polynomial import PolynomialFilter
+from ..update.records import ORDER, Policy
+from . import line_search, sigma_points
+from .base import BaseFilter
+from .belief import Belief, InnovationStats
+from .correction import correct, residuals, runs_at_once
+from .models import BoundModel, Dynamics, Model, Sensor
+from .propagated import PropagatedPoints
+from .sequential import in_turn, noise_blocks
 from .sigma_points import Augmented, SigmaPoints
 from .transform import EPSILON, ExtrapolatingTransform, Transform
 
@@ -29,35 +30,19 @@ _RULES: dict[int | None, Callable[[int], rules.Rule]] = {
     **{c: functools.partial(rules.cut, order=c) for c in (4, 6, 8)},
 }
 _POINTS = ("carried", "redrawn", "printed")
+_MANY_POINTS = 10**5  # with so many, a step takes about a second
 
 
-@dataclasses.dataclass
-class PropagatedPoints(Carried):
-    """The points that a prediction hands on to the update."""
-
-    dx: Array  # their deviations from the mean, (runs, n, count)
-    points: SigmaPoints  # where they came from
-    with_sensor: SigmaPoints  # the same, with any axes kept for measurement noise
-    rule_checksum: int  # a filter on another rule draws its own points
-    omitted: Array | None = None  # a root of process noise that the points do not show
-    extrapolated: AnyArray | None = None  # a mask of the runs in which f was extrapolated
-
-    def root(self) -> Array:
-        root = triangular(self.dx, self.points.cov_weights)
-        return root if self.omitted is None else tria(root, self.omitted)
-
-    def select(self, runs: Any) -> "PropagatedPoints":
-        extrapolated = None if self.extrapolated is None else self.extrapolated[runs]
-        return dataclasses.replace(self, dx=self.dx[runs], extrapolated=extrapolated)
-
-
-class SigmaPointFilter(PolynomialFilter):
+class SigmaPointFilter(BaseFilter):
     """Moments from the points of a rule, with the noise added afterwards or `augmented`.
 
     A subclass says how a model is evaluated at the points. The arguments are as for `Filter`.
     """
 
     name: str
+    _keeps_points = False  # whether the propagated points last until there is a reading
+    checks_corrections = False  # whether a far correction is checked against h
+    _names_thin_cut = False  # whether it has a default CUT rule, and has not yet warned of its size
 
     def __init__(
         self,
@@ -68,15 +53,18 @@ class SigmaPointFilter(PolynomialFilter):
         rule: Callable[[int], Any],
         augmented: bool,
         points: str = "carried",
+        sequential: bool = False,
     ) -> None:
-        super().__init__(dynamics, sensor, policy)
-        self._rule, self._augmented, self._update_points = rule, augmented, points
+        super().__init__(dynamics, sensor)
+        self._policy, self._rule, self._augmented = policy, rule, augmented
+        self._update_points, self._sequential = points, sequential
         for model in (dynamics, sensor):
             if not (model.additive or augmented):
                 raise self._needs_augmenting(model)
-        if isinstance(sensor.noise, Noise) and sensor.additive:  # refuse unusable noise at once
-            monomials.count(sensor.noise.dim, self.order)
-            sensor.noise.moment_table(self.order)
+        if sensor.additive:
+            for noise in self._blocks(sensor, sensor.noise):  # refuse unusable noise at once
+                monomials.count(noise.dim, self.order)
+                noise.moment_table(self.order)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.name!r})"
@@ -103,6 +91,8 @@ class SigmaPointFilter(PolynomialFilter):
         predict = self._predict_augmented if self._augmented else self._predict_additive
         mean, propagated = predict(transform)
         propagated.extrapolated = transform.extrapolated
+        if earlier := self._kept(belief):
+            propagated.extrapolated = transform.extrapolated | earlier.extrapolated
         prediction = belief.predicted(mean, None, propagated)
         if propagated.points.signed:
             _check_signed(prediction, propagated.points)
@@ -113,38 +103,88 @@ class SigmaPointFilter(PolynomialFilter):
         belief, noise = f.belief, f.bound.noise
         points = self._sigma_points(belief.mean.shape[1])
         if not belief.step:
-            self._check_cost(belief, points)
-        mean, dx = _propagate(f, stack_times(belief.root, points.xi), points)
-        omitted = None
+            self._check_cost(belief.mean.shape[1], points)
+        start = self._start(belief, points)
+        mean, noise_free = _propagate(f, start, points)
+        dx, omitted = noise_free, None
         if noise and noise.rank:
             if self._update_points == "printed":
                 omitted = noise.root
             else:
                 dx = add_process_noise(dx, points.xi, points.weights, noise)
-        return mean, PropagatedPoints(dx, points, points, points.checksum, omitted)
+        propagated = PropagatedPoints(dx, points, points, points.checksum, omitted)
+        propagated.origin = start, noise_free
+        return mean, propagated
 
     def _predict_augmented(self, f: Transform) -> tuple[Array, PropagatedPoints]:
         """Points over the state and the process noise go through f together."""
         belief, noise, n = f.belief, f.bound.noise, f.belief.mean.shape[1]
         points, with_sensor = self._augmented_points(n, noise)
         if not belief.step:
-            self._check_cost(belief, with_sensor)
+            self._check_cost(n, with_sensor)
         states, _ = points.marginal(n)
-        dx = stack_times(belief.root, states.xi)
+        start = self._start(belief, states)
         if noise:
-            mean, dx = _propagate_noisy(f, dx, states, sigma_points.augmented(points, n, noise))
+            mean, dx = _propagate_noisy(f, start, states, sigma_points.augmented(points, n, noise))
         else:
-            mean, dx = _propagate(f, dx, states)
-        return mean, PropagatedPoints(dx, points, with_sensor, self._sigma_points(n).checksum)
+            mean, dx = _propagate(f, start, states)
+        propagated = PropagatedPoints(dx, points, with_sensor, self._sigma_points(n).checksum)
+        propagated.origin = start, dx
+        return mean, propagated
+
+    def _start(self, belief: Belief, states: SigmaPoints) -> Array:
+        """The deviations from which a prediction starts: those kept from the last, or Gaussian."""
+        dx = kept.on_states(states) if (kept := self._kept(belief)) else None
+        return stack_times(belief.root, states.xi) if dx is None else dx
+
+    def _kept(self, belief: Belief) -> PropagatedPoints | None:
+        """The belief's points, if this filter keeps them until there is a reading."""
+        carried = belief.carried
+        return carried if self._keeps_points and isinstance(carried, PropagatedPoints) else None
+
+    def through_gaps(self) -> BaseFilter | None:
+        return self if self._keeps_points else None
+
+    def _skip(self, belief: Belief, stats: InnovationStats) -> Belief:
+        return belief.successor(belief.mean, belief.root, self._kept(belief), stats)
 
     def _correct(self, belief: Belief, y: Array, h: BoundModel) -> Belief:
-        new = super()._correct(belief, y, h)
+        if self._sequential and len(self._blocks(h.model, h.noise)) > 1:
+            return in_turn(self._correct_block, belief, y, h)
+        return self._correct_block(belief, y, h)
+
+    def _correct_block(self, belief: Belief, y: Array, h: BoundModel) -> Belief:
+        """One update. A run whose reading is missing or rejected keeps its points."""
+        new, kept = self._updated(belief, y, h), self._kept(belief)
+        if kept is None:
+            return new
+        if self._augmented and np.any(kept.redrawn):
+            # On its own, a run that has been updated would take a rule without the noise's axes.
+            new.take(self._updated(belief.successor(belief.mean, belief.root), y, h), kept.redrawn)
+        orders = new.stats.summary[:, ORDER]
+        if np.count_nonzero(orders) < len(orders):
+            new.carried = kept.after_update(new.root, orders > 0)
+        return new
+
+    def _updated(self, belief: Belief, y: Array, h: BoundModel) -> Belief:
+        predicted, joint = self.joint_moments(belief, h)
+        dy, angles = residuals(belief, y, predicted, h.angles), self.dynamics.angle_index
+        new = correct(belief, joint, dy, self._policy, angles)[0]
+        if self.checks_corrections:
+            line_search.shorten(new, belief, h, predicted, joint, angles)
         carried = belief.carried
         omitted = carried.omitted if isinstance(carried, PropagatedPoints) else None
         if omitted is not None and self._usable_points(belief, self._noise_axes(h.model, h.noise)):
             # The update has worked on points without the process noise, which is still to be added.
             return new.successor(new.mean, tria(new.root, omitted), None, new.stats)
         return new
+
+    def _blocks(self, sensor: Model, noise: Any) -> list[Noise]:
+        """The noise of each update that a reading takes; none if it is not known yet."""
+        if not isinstance(noise, Noise):
+            return []
+        splits = self._sequential and sensor.additive
+        return [block for _, block in noise_blocks(noise)] if splits else [noise]
 
     def joint_moments(self, belief: Belief, bound: BoundModel) -> tuple[Array, Joint]:
         model, noise, n = bound.model, bound.noise, belief.mean.shape[1]
@@ -157,6 +197,9 @@ class SigmaPointFilter(PolynomialFilter):
             dx, points, with_noise = propagated.dx, propagated.points, propagated.with_sensor
         else:
             with_noise = self._sigma_points(n + noise_axes)
+            if bound.symbol == "f" and model.additive and self._augmented and self._keeps_points:
+                # The smoother must see the prediction's own states, as it does across a gap.
+                with_noise = self._augmented_points(n, noise)[0].marginal(n)[0]
             points, _ = with_noise.marginal(n)
             dx = stack_times(belief.root, points.xi)
 
@@ -170,7 +213,7 @@ class SigmaPointFilter(PolynomialFilter):
             dx, points, added = dx.take(noisy.state_index, axis=2), with_noise, None
         else:
             if noise and not propagated:
-                runs_at_once(n, noise.dim, self.order, dx.shape[2])  # or refuse, before calling h
+                self._check_cost(n, points, noise.dim)
             predicted, dz = _propagate(transform, dx, points)
             added = noise if noise and noise.rank else None
 
@@ -183,7 +226,7 @@ class SigmaPointFilter(PolynomialFilter):
             points.degree,
             points.excess,
             transform.resolution(predicted),
-            _extrapolated(belief, transform),
+            transform.extrapolated | getattr(belief.carried, "extrapolated", False),
         )
 
     def _usable_points(self, belief: Belief, noise_axes: int) -> PropagatedPoints | None:
@@ -203,7 +246,7 @@ class SigmaPointFilter(PolynomialFilter):
         """
         if not self._augmented or (sensor.additive and self._policy.guard):
             return 0
-        return noise.rank if isinstance(noise, Noise) and noise.is_gaussian else 0
+        return max((own.rank for own in self._blocks(sensor, noise) if own.is_gaussian), default=0)
 
     def _augmented_points(self, n: int, noise: Noise | None) -> tuple[SigmaPoints, SigmaPoints]:
         """Points over the state and the process noise, without and with axes for the sensor's."""
@@ -213,10 +256,20 @@ class SigmaPointFilter(PolynomialFilter):
             points, q = sigma_points.crossed(points, n, noise, self.order), noise.dim
         return points.marginal(n + q)[0], points
 
-    def _check_cost(self, belief: Belief, points: SigmaPoints) -> None:
-        """Refuse an update that would be too costly, before the first prediction's work."""
-        m = fixed_size(self.sensor) or 1
-        runs_at_once(belief.mean.shape[1], m, self.order, len(points.weights))
+    def _check_cost(self, n: int, points: SigmaPoints, m: int | None = None) -> None:
+        """Refuse an update on m components that would be too costly, before a model is called."""
+        if m is None:
+            blocks = self._blocks(self.sensor, self.sensor.noise) if self.sensor.additive else []
+            m = max((noise.dim for noise in blocks), default=1)
+        runs_at_once(n, m, self.order, len(points.weights))
+        if self._names_thin_cut and len(points.weights) > _MANY_POINTS:
+            self._names_thin_cut = False
+            warnings.warn(
+                f"{self.name} takes {len(points.weights):,} points here, and may take seconds a "
+                "step. rule=pl.rules.thin_cut needs far fewer, and rule=pl.rules.cut keeps these "
+                "without this warning; both take order=, which is 4 by default",
+                stacklevel=6,
+            )
 
 
 class Filter(SigmaPointFilter):
@@ -227,15 +280,19 @@ class Filter(SigmaPointFilter):
         dynamics: How the state moves.
         sensor: What `update` measures unless it is given another sensor.
         rule: A function of the dimension, such as `rules.cubature`, in place of the name's rule.
-            The models are then called on exactly its points. Without it, in one and two dimensions
-            the guard takes 11 or 49 points, and extrapolates a model that fails at the far ones.
+            The models are then called on exactly its points. Without it, the guard takes more
+            points in one and two dimensions, and calls h along a far correction to check it.
         guard: False leaves the paper's bare polynomial, on the rule's own points.
         gate: Reject a reading as rare as this many standard deviations of one Gaussian component.
         order: The degree of the update, for a name that starts with P.
         points: Which points an update uses after a prediction. "carried" keeps the propagated
             ones, and so their skew, and adds Q to them. "redrawn" draws Gaussian ones, as
             filterpy does. "printed" keeps them without Q, as the paper's additive filter does;
-            that is not the Kalman filter on a linear model.
+            that is not the Kalman filter on a linear model. A guarded polynomial filter carries
+            its points across a gap too, until there is a reading.
+        sequential: Update with each independent block of the sensor's noise in turn, each with
+            its own gate and guard. One bad component then costs only its block, and many
+            components are quick. Under a very wide prior on a curved sensor it is less accurate.
     """
 
     def __init__(
@@ -249,6 +306,7 @@ class Filter(SigmaPointFilter):
         gate: float | None = None,
         order: int | None = None,
         points: str = "carried",
+        sequential: bool = False,
     ) -> None:
         _, augmented, cut = names.parse(name)
         policy = Policy(names.order_of(name, order), guard, gate)
@@ -259,11 +317,15 @@ class Filter(SigmaPointFilter):
             )
         if points not in _POINTS:
             raise ValueError(f"points must be one of {_POINTS}, not {points!r}")
+        if sequential not in (True, False):
+            raise ValueError(f"sequential must be True or False, not {sequential!r}")
         self.name = name
         self._guarded = guard and policy.order > 1
-        self._refines = self._guarded and rule is None
-        rule = rule or _RULES[cut]
-        super().__init__(dynamics, sensor, policy, rule=rule, augmented=augmented, points=points)
+        self._refines = self.checks_corrections = self._guarded and rule is None
+        self._names_thin_cut = rule is None and cut is not None
+        self._keeps_points = self._guarded and points == "carried"
+        options: Any = {"augmented": augmented, "points": points, "sequential": sequential}
+        super().__init__(dynamics, sensor, policy, rule=rule or _RULES[cut], **options)
 
     def _sigma_points(self, dim: int) -> SigmaPoints:
         points = sigma_points.standard(self._rule, dim)
@@ -307,19 +369,10 @@ def _propagate_noisy(
     return mean, deviations
 
 
-def _extrapolated(belief: Belief, transform: Transform) -> AnyArray | None:
-    """The runs in which this model, or f in the prediction before it, was extrapolated."""
-    now = transform.extrapolated
-    before = belief.carried.extrapolated if isinstance(belief.carried, PropagatedPoints) else None
-    if now is None or before is None:
-        return before if now is None else now
-    return now | before
-
-
 def _check_signed(prediction: Belief, points: SigmaPoints) -> None:
     """Catch what negative weights allow: a negative variance, or a mean lost in rounding."""
     sigma = np.linalg.norm(prediction.root, axis=2)
-    prediction.fail(np.isnan(sigma).any(axis=1), "f", negative=True)
+    prediction.fail(np.isnan(sigma).any(axis=1), "f", points.cov_weights)
     rounding = EPSILON * points.magnification * np.abs(prediction.mean)
     if points.magnification > 100 and ((rounding > 0.1 * sigma) & (sigma > 0)).any():
         warnings.warn(

@@ -17,7 +17,8 @@ class Track(Outcome):
 
     The fields of a batch have a leading axis of runs. Where sensors differ in size, `innovation`
     is padded with NaN. `track[k]` is step k as an `Estimate` to go on from, with all the runs of
-    a batch, and `track[a:b]` is a shorter track.
+    a batch, and `track[a:b]` is a shorter track. To save memory, the sigma points of a gap are
+    kept only if it reaches the last row of `run`; any other blank row keeps a mean and covariance.
     """
 
     def __init__(self, shape: tuple[int, int, int], m: int, batched: bool, args: Schedule) -> None:
@@ -74,20 +75,29 @@ def store(track: Track, step: int, runs: slice, belief: Belief) -> None:
         stored.rejected[step, runs, :m] = rejected
     if step == 0:
         track.carried.append((runs, []))
-    track.carried[-1][1].append(belief.persistent)
+    last = step == len(track) - 1 and belief.carried is not None and belief.carried.resumable
+    track.carried[-1][1].append(belief.carried if last else belief.persistent)
 
 
 def belief_at(track: Track, step: int) -> Belief:
     """A stored step of all runs, from which a filter can go on."""
     belief = _indexed(track.belief, step)
     belief.step, belief.intact = step + 1, not np.isnan(belief.mean).any()
+    belief.read = True
     blocks = [
-        Belief(belief.mean[runs], belief.root[runs], by_step[step])
-        for runs, by_step in track.carried
+        Belief(belief.mean[own], belief.root[own], by_step[step]) for own, by_step in track.carried
     ]
     if found := [block.carried for block in blocks if block.carried is not None]:
         belief.carried = found[0] if len(blocks) == 1 else found[0].join(blocks)
     return belief
+
+
+def block_of(track: Track, runs: slice, carried: list[Carried | None]) -> Track:
+    """One of the blocks in `track.carried`, as a track."""
+    part = copy.copy(track)
+    part.belief, part._cov = _indexed(track.belief, np.s_[:, runs]), None
+    part.carried = [(slice(None), carried)]
+    return part
 
 
 def smoothed_copy(track: Track, means: Array, roots: Array) -> Track:
@@ -98,6 +108,6 @@ def smoothed_copy(track: Track, means: Array, roots: Array) -> Track:
     return new
 
 
-def _indexed(belief: Belief, steps: int | slice) -> Belief:
+def _indexed(belief: Belief, steps: Any) -> Belief:
     stats = InnovationStats(*(field[steps] for field in belief.stats))
     return belief.successor(belief.mean[steps], belief.root[steps], None, stats)

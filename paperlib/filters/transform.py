@@ -1,5 +1,7 @@
 """Send a belief's points through a model, and centre what comes out."""
 
+from typing import Any
+
 import numpy as np
 
 from ..arrays import AnyArray, Array
@@ -10,6 +12,7 @@ from .models import BoundModel
 
 EPSILON = np.finfo(float).eps
 _SHRINK = 64  # brings the widest heading well within half a turn
+_STAGES = 8  # in which an angle is followed through f
 
 
 class Transform:
@@ -20,7 +23,7 @@ class Transform:
     """
 
     rounding = 16 * EPSILON  # of a value, relative to the size of its terms
-    extrapolated: AnyArray | None = None  # a mask of the runs with an extrapolated value, if any
+    extrapolated: Any = False  # a mask of the runs with an extrapolated value, or False
     raised = False  # whether the model raised an error at a point that was then extrapolated
 
     def __init__(self, bound: BoundModel, belief: Belief, state_angles: AnyArray) -> None:
@@ -37,6 +40,27 @@ class Transform:
             noise = noise.T + self.bound.noise.mean
         return evaluate(self.bound, place(self.belief.mean, dx), noise, self.belief.intact)
 
+    def where_defined(self, dx: Array, noise: Array | None, size: int) -> Array:
+        """`values`, with NaN at each point where the model raises an error."""
+        runs, n, count = dx.shape
+        points = place(self.belief.mean, dx).reshape(-1, n)
+        if noise is not None and self.bound.noise is not None:
+            noise = np.tile(noise.T + self.bound.noise.mean, (runs, 1))
+        values = np.full((len(points), size), np.nan)
+        live = np.flatnonzero(np.isfinite(points).all(axis=1))
+        # A vectorised model does not say which point it failed at, so halve the set until it does.
+        pending = [live] if self.bound.model.vectorized else list(live[:, None])
+        while pending:
+            rows = pending.pop()
+            try:
+                own_noise = None if noise is None else noise[rows]
+                values[rows] = evaluate(self.bound, points[rows][None], own_noise)[0]
+            except Exception:
+                self.raised = True
+                if len(rows) > 1:
+                    pending += np.array_split(rows, 2)
+        return values.reshape(runs, count, size)
+
     def moments(self, dx: Array, w: Array, noise: Array | None = None) -> tuple[Array, Array]:
         """The model's mean under the weights `w`, and its deviations (runs, size, count).
 
@@ -44,7 +68,7 @@ class Transform:
         """
         bound, values = self.bound, self.values(dx, noise)
         check_size(bound, values.shape[2], dx.shape[1])
-        guide = self.guide(dx, noise, values) if bound.model.angles else None
+        guide = self.guide(dx, noise, values) if len(bound.angles) else None
         mean, deviations = centre(values, w, bound.angles, guide)
         if bound.model.additive and bound.noise is not None and bound.noise.is_biased:
             mean = moved(mean, 1.0, np.array([bound.noise.mean]), bound.angles)
@@ -58,7 +82,7 @@ class Transform:
         evaluated a small part of the way to each point, and its change is scaled up.
         """
         if self.bound.symbol == "f":
-            return dx
+            return self._followed(dx, noise, values)
         angles = self.state_angles
         if not len(angles):
             return None
@@ -69,6 +93,29 @@ class Transform:
         near[:, angles] = dx[:, angles] * wide / _SHRINK
         rise = self.values(near, noise) - self.values(0 * near, noise)
         return np.ascontiguousarray(_SHRINK * wrapped(np.nan_to_num(rise)).mT)
+
+    def _followed(self, dx: Array, noise: Array | None, values: Array) -> Array:
+        """The guide for f: `dx`, unless f moves some points about half a turn against the others.
+
+        Their angles are then followed along the line from the mean, which counts the turns.
+        """
+        angles = self.bound.angles
+        outputs = values.take(angles, axis=2).mT
+        drift = outputs - dx.take(angles, axis=1)
+        drift = drift - drift[..., :1]
+        if np.abs(drift).max() <= np.pi / 2:
+            return dx
+        # Outputs that span more than a turn have not been wrapped, and are the better first guess.
+        unwrapped = np.ptp(outputs, axis=2, keepdims=True) > 2 * np.pi
+        doubt: Any = (np.abs(np.where(unwrapped, drift, wrapped(drift))) > np.pi / 2).any(axis=2)
+        if not doubt.any():
+            return dx
+        guess = np.where(unwrapped, outputs - outputs[..., :1], dx[:, angles])
+        shares = np.linspace(0, 1, _STAGES + 1)
+        path = [self.values(t * dx, _scaled(noise, t))[..., angles].mT - t * guess for t in shares]
+        followed, guide = guess + np.unwrap(path, axis=0)[-1], dx.copy()
+        guide[:, angles] = np.where(doubt[..., None], followed, dx[:, angles])
+        return guide
 
     def resolution(self, predicted: Array) -> Array | None:
         """The rounding error in each output, or None if added noise drowns it in all of them.
@@ -110,14 +157,13 @@ class ExtrapolatingTransform(Transform):
         values = None if values is None else values.copy()  # the model may reuse its buffer
         at_mean = super().values(0 * dx, _scaled(noise, 0)).copy()
         if values is None:
-            values = self._where_defined(dx, noise, at_mean.shape[2])
-        runs = self._undefined(values)
-        self.extrapolated = runs if self.extrapolated is None else self.extrapolated | runs
+            values = self.where_defined(dx, noise, at_mean.shape[2])
+        self.extrapolated = self.extrapolated | self._undefined(values)
         for share in (1 / 2, 1 / 4, 1 / 8):
             if not self._undefined(values).any():
                 break
             if share > 1 / 8:
-                nearer = self._where_defined(share * dx, _scaled(noise, share), at_mean.shape[2])
+                nearer = self.where_defined(share * dx, _scaled(noise, share), at_mean.shape[2])
             else:
                 nearer = super().values(share * dx, _scaled(noise, share))
             rise = nearer - at_mean
@@ -128,27 +174,6 @@ class ExtrapolatingTransform(Transform):
     def _undefined(self, values: Array) -> AnyArray:
         """The runs that lack a value, other than those that had failed before."""
         return ~np.isfinite(values).all(axis=(1, 2)) & ~np.isnan(self.belief.mean[:, 0])
-
-    def _where_defined(self, dx: Array, noise: Array | None, size: int) -> Array:
-        """`Transform.values`, with NaN at each point where the model raises an error."""
-        runs, n, count = dx.shape
-        points = place(self.belief.mean, dx).reshape(-1, n)
-        if noise is not None and self.bound.noise is not None:
-            noise = np.tile(noise.T + self.bound.noise.mean, (runs, 1))
-        values = np.full((len(points), size), np.nan)
-        live = np.flatnonzero(np.isfinite(points).all(axis=1))
-        # A vectorised model does not say which point it failed at, so halve the set until it does.
-        pending = [live] if self.bound.model.vectorized else list(live[:, None])
-        while pending:
-            rows = pending.pop()
-            try:
-                own_noise = None if noise is None else noise[rows]
-                values[rows] = evaluate(self.bound, points[rows][None], own_noise)[0]
-            except Exception:
-                self.raised = True
-                if len(rows) > 1:
-                    pending += np.array_split(rows, 2)
-        return values.reshape(runs, count, size)
 
 
 def _scaled(noise: Array | None, factor: float) -> Array | None:

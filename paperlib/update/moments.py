@@ -9,7 +9,7 @@ Covariances are handed on as weighted points, which are their square roots.
 """
 
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,7 +31,7 @@ class Joint(NamedTuple):
     degree: float = np.inf  # to which the points' moments can be trusted
     excess: bool = False  # whether w sums to more than 1, as the scaled UT's does
     resolution: Array | None = None  # variation in dz below this is rounding, (runs, m)
-    extrapolated: AnyArray | None = None  # a mask of the runs in which a model was extrapolated
+    extrapolated: Any = False  # a mask of the runs in which a model was extrapolated, or False
 
 
 class Expansion(NamedTuple):

@@ -79,18 +79,23 @@ def add_process_noise(dx: Array, xi: Any, w: Array, noise: Noise) -> Array:
     those. Write A = L T with L triangular and T orthogonal. Swapping L for the triangular root of
     A Aᵀ + Q adds exactly Q at any rank, and leaves r, which holds the skew, as it is.
     """
-    with np.errstate(all="ignore"):
-        A = stack_times(dx * w, xi.T)
-        return dx + stack_times(_with_noise(A, noise) - A, xi)
+    return widened(dx, xi, w, noise.root, noise.cov)
 
 
-def _with_noise(A: Array, noise: Noise) -> Array:
+@np.errstate(all="ignore")
+def widened(dx: Array, xi: Any, w: Array, root: Array, cov: Array | None = None) -> Array:
+    """(5.1) for a Q with this `root`, which may differ from run to run. `cov` is Q, if at hand."""
+    A = stack_times(dx * w, xi.T)
+    return dx + stack_times(_with_noise(A, root, cov) - A, xi)
+
+
+def _with_noise(A: Array, root: Array, cov: Array | None) -> Array:
     """A = L T, with L replaced by the triangular root of A Aᵀ + Q."""
-    if A.shape[1] > LARGE:  # then T = L⁻¹ A is much quicker, if nothing is nearly singular
+    if A.shape[1] > LARGE and cov is not None:  # T = L⁻¹ A is much quicker, if nothing is singular
         L, pivot = cholesky(P := A @ A.mT)
-        L_noisy, noisy_pivot = cholesky(P + noise.cov)
+        L_noisy, noisy_pivot = cholesky(P + cov)
         if (np.minimum(pivot, noisy_pivot) > GOOD_PIVOT).all():
             return L_noisy @ whiten(L, A)
     turn, upper = np.linalg.qr(np.nan_to_num(A.mT))
     T = turn.mT * np.where(diagonal(upper) < 0, -1.0, 1.0)[..., None]
-    return tria(A, noise.root) @ T
+    return tria(A, root) @ T

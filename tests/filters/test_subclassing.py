@@ -9,22 +9,18 @@ from numpy.testing import assert_allclose, assert_array_equal
 import paperlib as pl
 from kalman import Linear
 from paperlib.arrays.roots import tria
-from paperlib.filters.base import blocks
+from paperlib.filters.base import BaseFilter, blocks
 from paperlib.filters.belief import Carried
-from paperlib.filters.polynomial import PolynomialFilter
 from paperlib.filters.transform import Transform
 from paperlib.update.moments import Joint
-from paperlib.update.records import RESTARTED, Policy
+from paperlib.update.records import RESTARTED
 
 MODEL = Linear.random(2, 1, 0)
 YS = np.random.default_rng(0).normal(size=(20, 6, 1))
 
 
-class Cubature(PolynomialFilter):
+class Cubature(BaseFilter):
     """A whole source of moments."""
-
-    def __init__(self, dynamics, sensor):
-        super().__init__(dynamics, sensor, Policy(1, False, None))
 
     def point_count(self, n):
         return 2**11  # so that a batch goes through eight runs at a time

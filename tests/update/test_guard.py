@@ -36,7 +36,8 @@ def test_a_far_reading_moves_less_than_the_linear_update_and_the_same_way(name, 
 def test_one_far_component_among_many_is_bounded_in_every_state(seed, m, sigmas):
     model = Linear.random(3, m, seed)
     sensor = pl.Sensor(lambda x: model.H @ (x + 0.1 * x**2), SKEWED.iid(m))
-    linear, quadratic = (pl.Filter(n, pl.Dynamics(same), sensor) for n in ("CUKF-4", "QCUKF-4"))
+    models = pl.Dynamics(same), sensor  # with a rule, no check against h follows the scales
+    linear, quadratic = (pl.Filter(n, *models, rule=pl.rules.cut) for n in ("CUKF-4", "QCUKF-4"))
     zero = linear.update(model.prior, np.zeros(m))
     y = -zero.innovation + (-1) ** seed * sigmas * np.sqrt(zero.innovation_cov[0, 0]) * np.eye(m)[0]
     moves = [kf.update(model.prior, y).mean - model.prior.mean for kf in (linear, quadratic)]
@@ -97,7 +98,7 @@ def test_a_far_reading_of_a_curved_gaussian_sensor_gets_the_linear_update(name):
     readings = np.pi / 4 + 0.12 * np.array([[-1e3], [-8], [8], [1e3]])
     rule = functools.partial(pl.rules.gauss_hermite, order=11)
     linear = pl.Filter("UKF", *models, rule=rule).update(prior, readings)
-    guarded = pl.Filter(name, *models).update(prior, readings)
+    guarded = pl.Filter(name, *models, rule=rule).update(prior, readings)
     assert_allclose(guarded.mean, linear.mean)
     assert guarded.guarded.all()
 

@@ -16,6 +16,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import solve_triangular
+from scipy.special import softmax
 
 import paperlib as pl
 
@@ -153,6 +154,38 @@ def scales(P, K, psi, table):
     return gain_scales, cov_scales
 
 
+def checked(x, P, h, mean, y, predicted, x_new, P_new, table):
+    """(10.13) to (10.17), for an `h` that includes the noise's mean."""
+    m, M, delta = len(y), int(table["M"]), x_new - x
+    P_yy = np.array([[mean((i, j)) for i in range(m)] for j in range(m)])
+    P_yx = np.array([mean((i,), True) for i in range(m)])
+    weight = np.linalg.inv((1 + table["epsilon"]) * P_yy - P_yx @ np.linalg.solve(P, P_yx.T))
+    length = delta @ np.linalg.solve(P, delta)
+    D2 = (y - predicted) @ np.linalg.solve(P_yy, y - predicted) - 2 * (m - 1)
+
+    def miss(t):
+        try:
+            return y - h(x + t * delta)
+        except RuntimeError:
+            return np.full(m, np.nan)
+
+    nodes, minima = (np.arange(M + 1) / M) ** 2, []
+    for (a, r_a), (b, r_b) in itertools.pairwise((t, miss(t)) for t in nodes):
+        slope = (r_b - r_a) / (b - a)
+        at_zero = r_a - a * slope
+        t = np.clip(-(at_zero @ weight @ slope) / (slope @ weight @ slope + length), a, b)
+        r = r_a + (t - a) * slope
+        if np.isfinite(q := r @ weight @ r):
+            minima.append((t, q, q + t * t * length))
+    if not minima:
+        return x_new, P_new
+    shares, q, J = np.transpose(minima)
+    w, q_end = softmax(-J / 2), np.nan_to_num(miss(1) @ weight @ miss(1), nan=np.inf)
+    ramps = np.clip(np.array([min(length, D2), q_end - w @ q]) / table["c"] - 1, 0, 1)
+    t = 1 - ramps.prod() * (1 - w @ shares)
+    return x + t * delta, P - t * (2 - t) * (P - P_new)
+
+
 def from_the_page(name, order, given, prior, f, h, noise, table):
     """Readings near and far, and the mean and covariance after each. `f` may be None."""
     x, P = prior.mean, prior.cov
@@ -169,20 +202,29 @@ def from_the_page(name, order, given, prior, f, h, noise, table):
 
     order = min(order, max(2, d // 2))  # (10.9)
     mean = with_noise(functools.partial(closed_moment if d < 4 else point_moment, dx, z, w), noise)
-    return updates(x, P, predicted, mean, order, table)
+    biased = None if given else lambda x: h(x) + noise.weights @ noise.values
+    return updates(x, P, predicted, mean, order, table, biased)
 
 
-def updates(x, P, predicted, mean, order, table):
-    """(10.3) at readings near and far, given the function `mean` for the residual's moments."""
+def updates(x, P, predicted, mean, order, table, h):
+    """(10.3) at readings near and far, given the function `mean` for the residual's moments.
+
+    Each is checked against `h`, unless that is None.
+    """
     m = len(predicted)
     K, polynomials = by_degrees(mean, m, order)
     root = np.linalg.cholesky([[mean((i, j)) for i in range(m)] for j in range(m)])
     residuals = standard_residuals(m) @ root.T
     means, covs = [], []
-    for psi in map(polynomials, residuals):
+    for dy in residuals:
+        psi = polynomials(dy)
         gain_scales, cov_scales = scales(P, K, psi, table)
         means.append(x + sum(gain_scales[j] * K[j] @ psi[j] for j in range(order)))
         covs.append(P - sum(cov_scales[j] * K[j] @ K[j].T for j in range(order)))
+        if h:
+            with np.errstate(all="ignore"):
+                given = x, P, h, mean, predicted + dy, predicted, means[-1], covs[-1]
+                means[-1], covs[-1] = checked(*given, table)
     return predicted + residuals, np.array(means), np.array(covs)
 
 
@@ -270,7 +312,9 @@ def test_the_closure_keeps_the_skew_of_noise_inside_the_sensor():
         added = 2 * (w @ z[:, 0] ** 2) ** 2 if len(factors) == 4 else 0
         return point_moment(dx, z, w, factors, with_state) + added
 
-    ys, means, covs = updates(prior.mean, prior.cov, w @ values, mean, 2, constants(False))
+    at_mean = functools.partial(scaled, v=noise.weights @ noise.values)
+    given = prior.mean, prior.cov, w @ values, mean
+    ys, means, covs = updates(*given, 2, constants(False), at_mean)
     sensor = pl.Sensor(scaled, noise.model, additive=False)
     found = pl.Filter("QAUKF", pl.Dynamics(np.copy), sensor).update(prior, ys)
     assert_allclose(found.mean, means, rtol=1e-7)
@@ -297,13 +341,19 @@ def test_points_outside_a_models_domain(model, mean, noise):
 
 
 @either_noise
-@pytest.mark.parametrize("name", ["D_0", "D_1", "b_x", "b_P", "tau", "J_1", "J_2", "chi"])
+@pytest.mark.parametrize(
+    "name", ["D_0", "D_1", "b_x", "b_P", "tau", "J_1", "J_2", "chi", "epsilon", "M", "c"]
+)
 def test_every_constant_of_the_table_matters(name, noise):
     noise = noise(1, 0.02)
     table = constants(noise.gaussian)
-    table[name] = {"tau": 0.9, "chi": [3, 4, 8]}.get(name) or 0.9 * table[name]
+    table[name] = {"tau": 0.9, "chi": [3, 4, 8], "epsilon": 1e-3, "c": 40}.get(name) or 0.9 * table[
+        name
+    ]
     n = 2 if name == "J_2" else 1
     h = root_or_nan if name == "chi" else lambda x: np.arctan(x[:1] - 2)
+    if name in ("epsilon", "M", "c"):  # a sensor on which the update overshoots
+        h = np.exp
     prior = pl.Estimate(np.full(n, 3.0), 0.4 * np.eye(n))
     compare("CUKF", prior, h, noise)
     with pytest.raises(AssertionError, match="Not equal"):

@@ -335,9 +335,11 @@ class PolynomialUpdater(Updater):
         _check_density(self)
         if self.density:
             return DensityFilter(still, sensor, gate=self.gate)
-        return Filter(
+        kf = Filter(
             "PUKF", still, sensor, rule=rule, guard=self.guard, gate=self.gate, order=self.order
         )
+        kf.checks_corrections = False  # as in the filterpy class, which has no such check
+        return kf
 
 
 def extend_yaml(yaml: Any = None) -> None:

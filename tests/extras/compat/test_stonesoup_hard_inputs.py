@@ -240,7 +240,9 @@ def test_no_worse_than_the_ukf(name, order):
 
 def test_in_one_dimension_the_pair_is_the_library_filter():
     problem = field.CASES["growth"].problem
-    right = field.score(problem, problem.filter("QUKF"), *problem.simulate(1))
+    kf = problem.filter("QUKF")
+    kf.checks_corrections = False  # the drop-ins do not check a far correction against h
+    right = field.score(problem, kf, *problem.simulate(1))
     assert_allclose(scored(problem, None, 2, 1), right, rtol=1e-6)
 
 
