@@ -151,8 +151,11 @@ def refuse_cancellation(P: Array, P_xy: Array, P_yy: Array) -> None:
 
 def covariance(matrix: Array, name: str) -> Array:
     """The matrix, unless it is asymmetric or has a negative eigenvalue."""
-    if matrix.size:
-        inputs.square_root(matrix, name)
+    try:
+        if matrix.size:
+            inputs.square_root(matrix, name)
+    except ValueError as error:  # callers catch what Cholesky raises, which is a ValueError too
+        raise np.linalg.LinAlgError(error) from None
     return matrix
 
 

@@ -238,9 +238,10 @@ def _add_noise_at_any_order(
 def _at_each_point(model: Model, *sets: Array, size: int | None = None) -> Array:
     """A row for each point, with the model's value there. The model is given copies."""
     points = zip(*(rows.copy() for rows in sets), strict=True)
-    values = [np.array(model(*point), float, ndmin=1) for point in points]
-    name, size = ("f", size) if size else ("h", values[0].size)
-    return np.array([_shaped(f"the result of {name}", value, size) for value in values])
+    values = np.array([np.array(model(*point), float).ravel() for point in points])
+    worst = values[np.isfinite(values).all(axis=1).argmin()]  # only f has its size given
+    _shaped(f"the result of {'f' if size else 'h'}", worst, size or len(worst))
+    return values
 
 
 def _checked_noise(noise: Any, m: int, N: int) -> Moments:

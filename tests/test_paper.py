@@ -369,5 +369,7 @@ def test_the_paper_names_bad_input():
     }.items():
         with pytest.raises(ValueError, match=message):
             call()
+    with pytest.raises(np.linalg.LinAlgError, match="P is not positive"):
+        paper.predict(0, -1, same, 0)
     with pytest.raises(TypeError, match="gaussian_moments"):
         paper.update(prior, [1, 1], same, np.eye(2), 1)

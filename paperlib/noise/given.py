@@ -23,7 +23,7 @@ class Moments(Noise):
     def __init__(self, cov: Any, *higher: Any, mean: Any = None) -> None:
         second = Gaussian(cov, mean)
         super().__init__(second.mean.copy(), second.cov.copy())
-        self.tensors = [np.ones(()), np.zeros(self.dim), self._cov]  # by degree
+        self._tensors = [np.ones(()), np.zeros(self.dim), self._cov]  # by degree
         for degree, given in enumerate(higher, start=3):
             tensor, shape = inputs.finite(given, f"moment {degree}"), (self.dim,) * degree
             if tensor.shape != shape and (tensor.size, self.dim) != (1, 1):
@@ -33,8 +33,8 @@ class Moments(Noise):
             for i, j in itertools.pairwise(range(degree)):
                 if (np.abs(tensor - tensor.swapaxes(i, j)) > 1e-7 * scale).any():
                     raise ValueError(f"moment {degree} must be symmetric in all its axes")
-            self.tensors.append(tensor)
-        powers, index = monomials.products(self.dim, (len(self.tensors) - 1) // 2)
+            self._tensors.append(tensor)
+        powers, index = monomials.products(self.dim, (len(self._tensors) - 1) // 2)
         try:
             inputs.square_root(self._moments(powers)[index], "the moment matrix")
         except ValueError:
@@ -43,15 +43,20 @@ class Moments(Noise):
                 "kurtosis (for a scalar, fourth ≥ variance² + third² / variance)"
             ) from None
 
+    @property
+    def tensors(self) -> list[Array]:
+        # The moments as given, from the covariance on.
+        return self._tensors[2:]
+
     def _moments(self, powers: AnyArray) -> Array:
-        needed, known = powers.sum(axis=1).max(), len(self.tensors) - 1
+        needed, known = powers.sum(axis=1).max(), len(self._tensors) - 1
         if needed > known:
             raise ValueError(
                 f"noise has moments up to {known}, but moments up to {needed} are needed; "
                 "give more moments, or use an update of lower order"
             )
         axes = np.arange(self.dim)
-        return np.array([self.tensors[p.sum()][tuple(np.repeat(axes, p))] for p in powers])
+        return np.array([self._tensors[p.sum()][tuple(np.repeat(axes, p))] for p in powers])
 
     def _sample(self, count: int, rng: np.random.Generator) -> Array:
         raise ValueError("noise given by its moments cannot be sampled; give a distribution")

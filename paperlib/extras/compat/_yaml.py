@@ -96,7 +96,7 @@ def _store_noise(given: Any) -> dict[str, Any]:
     if isinstance(noise, models.Empirical):
         return {"kind": "Empirical", "samples": noise.values.tolist()}
     if isinstance(noise, models.Moments):
-        moments = [tensor.tolist() for tensor in noise.tensors[2:]]
+        moments = [tensor.tolist() for tensor in noise.tensors]
         return {"kind": "Moments", "moments": moments, "mean": noise.mean.tolist()}
     for kind, names in _FIELDS.items():
         if noise.is_gaussian if kind == "Gaussian" else isinstance(noise, getattr(models, kind)):
