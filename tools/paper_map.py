@@ -1,6 +1,7 @@
 """Write docs/paper_map.md from paper_map.toml, or check it. A link that leads nowhere is an error.
 
 Links name a heading, a function or a test, never a line, so most edits leave the page as it is.
+A link's title names its function, at which the book opens the file.
 """
 
 import argparse
@@ -16,6 +17,7 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
+import links
 import pairs
 import store
 from common import NOTEBOOKS, Problem, run, write
@@ -32,7 +34,7 @@ HEAD = """\
 The paper has {counts}, numbered here in its source's order. Each leads
 to a cell, a function of `paperlib`, and a test, whose words spell its name. A cell is named by our
 own equation number, or by its chapter and a piece of its code. The errata are
-[chapter 9's](../notebooks/09_verdicts.ipynb#errata).
+[chapter 9's](../notebooks/09_verdicts.ipynb#Errata).
 
 To check the code against the paper, start at [`paperlib/paper.py`](../paperlib/paper.py), whose
 comments give these numbers. [Its tests](../tests/test_paper.py) hold the bare `pl.Filter` equal to
@@ -61,7 +63,7 @@ def cell_link(where: str) -> str:
             above = cell.source[: found.start() if found else None]
             heading = [heading, *re.findall(r"(?m)^#{2,3} (.+)", above)][-1]
         if found:
-            anchor = "#" + re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-")
+            anchor = f"#{links.heading_id(heading)}"
             label = mark if tag else f"{number}: `{mark}`"
             return f"[{label}](../{source.with_suffix('.ipynb')}{anchor if heading else ''})"
     raise Problem(f"no cell of {source} holds {mark}")
@@ -75,11 +77,14 @@ def code_link(name: str) -> str:
         found = pkgutil.resolve_name(f"paperlib.{name}")
     except (AttributeError, ImportError, ValueError):
         raise Problem(f"there is no paperlib.{name}") from None
-    if not callable(found):  # a constant or a property: the file of what holds it
+    if isinstance(found, property):
+        found = found.fget
+    if not callable(found):  # a constant or a field: what holds it
         found = pkgutil.resolve_name(f"paperlib.{name}".rpartition(".")[0])
     path = Path(inspect.getfile(inspect.unwrap(found)))
     package = Path(inspect.getfile(pkgutil.resolve_name("paperlib"))).parent
-    return f"[`{name}`](../paperlib/{path.relative_to(package)})"
+    title = "" if inspect.ismodule(found) else f' "{found.__qualname__}"'
+    return f"[`{name}`](../paperlib/{path.relative_to(package)}{title})"
 
 
 def test_link(name: str) -> str:
@@ -87,7 +92,8 @@ def test_link(name: str) -> str:
     paths = _tests(Path("tests").resolve())[name]
     if len(paths) != 1:
         raise Problem(f"{len(paths)} tests are named {name}, not one")
-    return f"[{name.removeprefix('test_').replace('_', ' ')}](../tests/{paths[0]})"
+    words = name.removeprefix("test_").replace("_", " ")
+    return f'[{words}](../tests/{paths[0]} "{name}")'
 
 
 def plotted_link(figure: str) -> str:
@@ -122,13 +128,13 @@ LINKS: dict[str, Callable[[str], str]] = {
 
 
 def _links(row: Row, key: str, faults: list[str]) -> list[str]:
-    names, links = row.get(key, []), []
+    names, found = row.get(key, []), []
     for name in [names] if isinstance(names, str) else names:
         try:
-            links.append(LINKS[key](name))
+            found.append(LINKS[key](name))
         except Problem as problem:
             faults.append(f"{row['what']}: {problem}")
-    return links
+    return found
 
 
 def _numbers(row: Row) -> str:
@@ -160,11 +166,11 @@ def page(source: dict[str, Any]) -> str:
         lines += ["", f"## {section['title']}", ""]
         lines += ["| paper | what it is | cell | function | test |", "|---|---|---|---|---|"]
         for row in section["row"]:
-            links = {key: _links(row, key, faults) for key in LINKS}
-            links["test"] = links.pop("plotted") + links["test"]
-            gaps = {key: count + (not links[key]) for key, count in gaps.items()}
+            linked = {key: _links(row, key, faults) for key in LINKS}
+            linked["test"] = linked.pop("plotted") + linked["test"]
+            gaps = {key: count + (not linked[key]) for key, count in gaps.items()}
             what = f"{row['what']}. *{row['note']}*" if "note" in row else row["what"]
-            columns = [_numbers(row), what, *("; ".join(v) or GAP for v in links.values())]
+            columns = [_numbers(row), what, *("; ".join(v) or GAP for v in linked.values())]
             lines.append(f"| {' | '.join(columns)} |")
     if faults:
         raise Problem("\n".join([f"{ROWS} is out of step with the project", *faults]))

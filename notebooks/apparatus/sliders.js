@@ -1,8 +1,7 @@
 // Draws `data`, which sliders.py writes just above this text, in place of the still picture.
 const root = document.currentScript.parentElement;
 const STYLE = `
-  .jp-OutputArea-child:has(+ .jp-OutputArea-child .sliders.live),
-  .cell_output > img:has(+ * .sliders.live) { display: none; }
+  .jp-OutputArea-child:has(+ .jp-OutputArea-child .sliders.live) { display: none; }
   .sliders.live { max-width: 770px; padding: 8px; background: white; color: black; }
   .sliders label { display: flex; gap: 1em; align-items: center; margin: 4px 0; }
   .sliders label span { flex: 0 1 12em; }
@@ -69,9 +68,10 @@ const inputs = data.sliders.map(({ label, values, start }) => `<label><span>${sa
   <input type="range" max="${values.length - 1}" value="${start}"><output></output></label>`);
 root.innerHTML = `<style>${STYLE}</style>${inputs.join("")}
   <div class="panels"></div><div class="key"></div><p aria-live="polite"></p>`;
-// JupyterLab would take the arrow keys, and move the focus to the cell.
-root.dataset.lmSuppressShortcuts = "true";
-root.addEventListener("keydown", event => event.stopPropagation());
+// JupyterLab would take the arrow keys, and move the focus to the cell. It keeps Ctrl+S and the like.
+root.addEventListener("keydown", event => {
+  if (!event.ctrlKey && !event.metaKey) event.stopPropagation();
+});
 root.addEventListener("input", draw);
 draw();
 root.classList.add("live");

@@ -66,14 +66,16 @@ def project(tmp_path, monkeypatch):
 def test_the_page_is_current_and_every_link_leads_to_a_file(monkeypatch):
     monkeypatch.chdir(ROOT)
     paper_map.update(rewrite=False)
-    targets = set(re.findall(r"\]\(([^#)]+)", paper_map.PAGE.read_text("utf-8")))
+    targets = set(re.findall(r"\]\(([^#) ]+)", paper_map.PAGE.read_text("utf-8")))
     assert targets and [path for path in targets if not (ROOT / "docs" / path).is_file()] == []
 
 
 def test_a_row_links_to_its_headings_and_a_gap_is_shown_and_counted(project):
     text = paper_map.PAGE.read_text()
-    assert "[(2.1)](../notebooks/02_line.ipynb#first-a-line)" in text
-    assert "[2: `def curve`](../notebooks/02_line.ipynb#a-curve)" in text
+    assert "[(2.1)](../notebooks/02_line.ipynb#First,-a-line)" in text
+    assert "[2: `def curve`](../notebooks/02_line.ipynb#A-curve)" in text
+    assert '[`kronecker.gain`](../paperlib/kronecker.py "gain")' in text
+    assert '[a line](../tests/test_line.py "test_a_line")' in text
     assert "| (2) | A unit | **gap** | **gap** | **gap** |" in text
     assert "2 rows: 1 without a cell" in " ".join(text.split())
 
