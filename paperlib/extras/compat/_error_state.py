@@ -21,7 +21,7 @@ from ...noise import Noise
 from ...update.moments import Joint
 from ...update.points import add_process_noise
 from ...update.records import Policy
-from ..density import DensityFilter
+from ..density import DensityFilter, StepwiseDensityFilter
 from ._transform import ROUNDING, displaced, mean_and_cov, offsets, scatter
 
 OnErrors = Callable[[Array], Array]  # (count, n) to (count, m)
@@ -116,7 +116,7 @@ def measure_refined(
 
 def predict_density(error: Belief, f: OnErrors, Q: Noise) -> Belief:
     """The density filter's prediction."""
-    kf = DensityFilter(Dynamics(f, Q, vectorized=True), BLIND)
+    kf = StepwiseDensityFilter(Dynamics(f, Q, vectorized=True), BLIND)
     return kf.predict(estimate_of(error)).belief
 
 

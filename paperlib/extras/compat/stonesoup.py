@@ -34,7 +34,7 @@ from ...filters.models import Dynamics, Sensor, bind, without_gaps
 from ...filters.sigma import Filter
 from ...noise import Noise, as_noise
 from ...noise.given import gaussian
-from ..density import DensityFilter, carried_over
+from ..density import DensityFilter, StepwiseDensityFilter, carried_over
 from ._error_state import BLIND, STILL
 from ._sensors import noise_for
 from ._transform import mean_and_cov, require_agreement, scatter
@@ -186,7 +186,8 @@ class PolynomialPredictor(Predictor):
             Q = Q + B @ np.asarray(control.covar(**kwargs), dtype=float) @ B.T
         kinds = _kinds(move(copy.copy(prior))) | _kinds(prior.state_vector)
         dynamics = Dynamics(_on_points(move, prior), Q, angles=_circular(kinds), vectorized=True)
-        kf = DensityFilter if self.density else functools.partial(Filter, "UKF", rule=self.rule)
+        ukf = functools.partial(Filter, "UKF", rule=self.rule)
+        kf = StepwiseDensityFilter if self.density else ukf
         start = _resumed(prior) if self.density else _estimate(prior)
         estimate, refined = kf(dynamics, BLIND).predict(start), None
         if len(start.mean) <= 2 and self.rule is None and not self.density:

@@ -15,7 +15,7 @@ Read in this order:
     filter.py       `DensityFilter`, which puts those steps together
 """
 
-from .filter import DensityFilter
+from .filter import DensityFilter, StepwiseDensityFilter
 from .hypotheses import carried_over
 
-__all__ = ["DensityFilter", "carried_over"]
+__all__ = ["DensityFilter", "StepwiseDensityFilter", "carried_over"]

@@ -19,11 +19,12 @@ from ...update.moments import Joint
 from ...update.records import LOG_LIKELIHOOD, Policy
 from .likelihoods import Blocks, Density, Mixture
 from .reduction import NEGLIGIBLE
-from .splitting import Linearised, rule
+from .splitting import Linearised, general_point, rule
 from .sums import concatenate, normalised, root_of, squares, take, times
 
 NON_GAUSSIAN = 0.01, 0.4  # the least and the most divergence that it takes to branch
 PER_BLOCK = 0.5  # it takes this much more for each block, times the share `renewed`
+LINKED = 0.01  # a state or a reading that is less correlated with this one does not count
 LIGHTEST = 1 / 4096  # times the number of parts in its run: a lighter part does not branch
 LINEAR = Policy(1, False, None)
 
@@ -35,13 +36,6 @@ class Conditioned(NamedTuple):
     logs: Array  # of its weight times the reading's density
     means: Array
     roots: Array
-
-
-class Branching(NamedTuple):
-    """For each part: its run, and the non-Gaussianity beyond which it branches."""
-
-    run: AnyArray
-    threshold: Array
 
 
 def condition(parts: Linearised, r: Array, blocks: Blocks, renewed: Array | None) -> Conditioned:
@@ -62,12 +56,6 @@ def condition(parts: Linearised, r: Array, blocks: Blocks, renewed: Array | None
     # With z measured from the reading, a part's mean holds its residuals.
     means, roots = np.concatenate([parts.means, -r], axis=1), np.concatenate([dx, dz], axis=1)
     found = Conditioned(source, logs, means, roots)
-    branching = None
-    if renewed is not None:
-        # A shape that process noise will soon blur is not worth a branch at each of many blocks.
-        least, most = NON_GAUSSIAN
-        threshold = least + PER_BLOCK * len(blocks.starts) * renewed[parts.run]
-        branching = Branching(parts.run, np.fmin(threshold, most))
 
     def given(own: Conditioned, kind: int, starts: AnyArray) -> Conditioned:
         if kind < 0:
@@ -75,7 +63,7 @@ def condition(parts: Linearised, r: Array, blocks: Blocks, renewed: Array | None
         likelihood = blocks.likelihoods[kind]
         if isinstance(likelihood, Mixture) and likelihood.means.shape[1] > 1:
             return _given_block(own, n + starts, likelihood)
-        return _given_scalar(own, n + starts, likelihood, branching)
+        return _given_scalar(own, n + starts, likelihood, parts.run, renewed)
 
     for kinds, starts in zip(*_turns(r, parts, blocks), strict=True):
         if len(found.source) > len(source):  # some parts have branched
@@ -106,7 +94,7 @@ def _turns(r: Array, parts: Linearised, blocks: Blocks) -> tuple[AnyArray, AnyAr
     """
     if len(blocks.starts) == 1:
         return np.where(np.isfinite(r).any(axis=1), 0, -1)[None], np.zeros((1, len(r)), int)
-    tie_break = parts.dz @ np.sin(np.arange(parts.dz.shape[2]) ** 2) * 1e-6
+    tie_break = parts.dz @ general_point(parts.dz.shape[2]) * 1e-6
     surprise = np.abs(r - blocks.median) + tie_break
     surprise /= np.sqrt(parts.variance + blocks.spread**2 + 1e-300)
     surprise = np.fmax.reduceat(surprise, blocks.starts, axis=1)
@@ -116,7 +104,11 @@ def _turns(r: Array, parts: Linearised, blocks: Blocks) -> tuple[AnyArray, AnyAr
 
 
 def _given_scalar(
-    parts: Conditioned, row: AnyArray, likelihood: Mixture | Density, branching: Branching | None
+    parts: Conditioned,
+    row: AnyArray,
+    likelihood: Mixture | Density,
+    runs: AnyArray,
+    renewed: Array | None,
 ) -> Conditioned:
     """The parts given the one component that each has in its `row`."""
     own = np.arange(len(row)), row
@@ -125,11 +117,15 @@ def _given_scalar(
     V = A * inverse(s)[:, None]
     branches = likelihood.branches(r, s)
     (mu, T), logs = branches.moments(), parts.logs + branches.log
+    G = (parts.roots @ V[..., None])[..., 0]
 
-    if branching:
-        apart = branches.non_gaussianity(mu, T) > branching.threshold[parts.source]
+    if renewed is not None:
+        # A shape that process noise will soon blur is not worth a branch at each of many readings.
+        run, n, (least, most) = runs[parts.source], renewed.shape[1], NON_GAUSSIAN
+        linked = LINKED**2 * squares(parts.roots) < G**2
+        blur = linked[:, n:].sum(axis=1) * (linked[:, :n] * renewed[run]).max(axis=1)
+        apart = branches.non_gaussianity(mu, T) > np.fmin(least + PER_BLOCK * blur, most)
         if apart.any():
-            run = branching.run[parts.source]
             apart &= normalised(logs, run)[0] > LIGHTEST * np.bincount(run)[run]
         if apart.any():
             few: Any = likelihood.few_branches(r[apart], s[apart])
@@ -139,9 +135,8 @@ def _given_scalar(
             weights[apart], means[apart], variances[apart] = map(np.transpose, few[1:])
             index, _ = kept = (~(weights <= NEGLIGIBLE)).nonzero()
             parts, V, logs = take(parts, index), V[index], logs[index] + np.log(weights[kept])
-            mu, T = means[kept], variances[kept]
+            mu, T, G = means[kept], variances[kept], G[index]
 
-    G = (parts.roots @ V[..., None])[..., 0]
     roots = parts.roots + G[..., None] * ((np.sqrt(T) - 1)[:, None] * V)[:, None]
     return Conditioned(parts.source, logs, parts.means + G * mu[:, None], roots)
 
@@ -153,9 +148,7 @@ def _given_block(parts: Conditioned, row: AnyArray, likelihood: Mixture) -> Cond
     # The block's rows of the root are B V, with B square and V orthonormal.
     V, B = np.linalg.qr(np.pad(np.nan_to_num(parts.roots[own]), ((0, 0), (0, 0), (0, d))).mT)
     B, V = B.mT, V.mT[..., :-d]
-    log, mu, T = likelihood.posterior(-parts.means[own], B)
-    values, vectors = np.linalg.eigh(np.nan_to_num(T))
-    root = vectors * np.sqrt(np.maximum(values, 0))[:, None] @ vectors.mT
+    log, mu, root = likelihood.posterior(-parts.means[own], B)
     G = parts.roots @ V.mT
     means, roots = parts.means + (G @ mu[..., None])[..., 0], parts.roots + G @ (root @ V - V)
     return Conditioned(parts.source, parts.logs + log, means, roots)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array, inputs
+from ...arrays import AnyArray, Array, inputs
 from ...filters import readings
 from ...filters.base import BaseFilter
 from ...filters.belief import Belief, InnovationStats
@@ -18,11 +18,11 @@ from ...update.records import GUARDED, RESTARTED, Policy
 from . import restart
 from .hypotheses import Hypotheses
 from .likelihoods import Blocks, blocks_of
-from .prediction import predict, with_noise
-from .reduction import reduced
+from .prediction import predict, straightened, with_noise
+from .reduction import reduced, thinned
 from .restart import Rivals
 from .splitting import Linearised, Lineariser, rule
-from .sums import GaussianSum
+from .sums import NO_ANGLES, GaussianSum
 from .update import WILD, Measurement, innovation_stats, update
 
 _MOST_NUMBERS = 2**23  # in one array of a batch's parts
@@ -88,36 +88,48 @@ class DensityFilter(BaseFilter):
     @np.errstate(all="ignore")
     def _predict(self, belief: Belief, f: BoundModel) -> Belief:
         if len(pieces := self._pieces(belief, 0)) > 1:
-            return _joined([self._predict(belief.select(runs), f) for runs in pieces])
-        if not Hypotheses.of(belief).reduced:  # no update has followed the last prediction
-            belief = self._skip(belief, belief.stats)
-        angles = self.dynamics.angle_index
-        parts, rivals = Hypotheses.of(belief).placed(belief.mean, angles)
-        parts, renewed, extrapolated = predict(parts, f, angles, self._components)
+            return _joined([self._predict(belief.select(runs), f) for runs in pieces], pieces)
+        own, angles = Hypotheses.of(belief), self.dynamics.angle_index
+        parts, rivals = own.placed(belief.mean, angles)
+        parts, renewed, extrapolated = predict(parts, f, angles, self._components, own.unread)
         rivals = rivals and restart.predicted(rivals, f, angles)
 
-        mean, offsets = parts.centred(angles)
+        mean, offsets = parts.centred(angles, count_turns=True)
         parts, rivals = parts._replace(means=offsets), rivals and rivals.moved(-mean, angles)
-        carried = Hypotheses(parts, rivals, renewed, extrapolated, parts.has_one_each)
+        if own.unread.any():
+            limit = max(self._components, self._hypotheses)
+            crowded = own.unread & (np.bincount(parts.run) > limit)
+            parts = thinned(parts, crowded[parts.run], max(limit // 3, self._hypotheses), NO_ANGLES)
+        unread = np.ones(len(mean), bool)
+        carried = Hypotheses(parts, rivals, renewed, extrapolated | own.extrapolated, unread)
         return belief.predicted(mean, None, carried)
 
     @np.errstate(all="ignore")
     def _correct(self, belief: Belief, y: Array, h: BoundModel) -> Belief:
         _require_additive(h.model)
         m = y.shape[1] if y.ndim == 2 else 1
-        if (belief.single and y.ndim == 2) or len(self._pieces(belief, m)) > 1:
-            m = evaluate(h, belief.mean[:, None].copy(), None, belief.intact).shape[2]
-            y = readings.fitted(y, m, None if belief.single else len(belief.mean))
-            if len(y) > len(belief.mean):  # many readings make a single estimate a batch
-                belief = belief.select(np.zeros(len(y), int))
-            if len(pieces := self._pieces(belief, m)) > 1:
-                return _joined([self._update(belief.select(runs), y[runs], h) for runs in pieces])
-        return self._update(belief, y, h)
+        has_gaps = not belief.single and np.isnan(y).any()
+        if not ((belief.single and y.ndim == 2) or has_gaps or len(self._pieces(belief, m)) > 1):
+            return self._update(belief, y, h)
+        m = evaluate(h, belief.mean[:, None].copy(), None, belief.intact).shape[2]
+        y = readings.fitted(y, m, None if belief.single else len(belief.mean))
+        if len(y) > len(belief.mean):  # many readings make a single estimate a batch
+            belief = belief.select(np.zeros(len(y), int))
+        if belief.single:
+            return self._update(belief, y, h)
+        blank: Any = np.isnan(y).all(axis=1)
+        groups = [own for piece in self._pieces(belief, m) if len(own := piece[~blank[piece]])]
+        pieces = [self._update(belief.select(runs), y[runs], h) for runs in groups]
+        if blank.any():
+            groups.append(np.flatnonzero(blank))
+            stats = InnovationStats.blank(groups[-1].shape, m)
+            pieces.append(self._skip(belief.select(groups[-1]), stats))
+        return _joined(pieces, groups)
 
     def _update(self, belief: Belief, y: Array, h: BoundModel) -> Belief:
         own = Hypotheses.of(belief)
         parts, rivals = own.placed(belief.mean, self.dynamics.angle_index)
-        through, prior, noise = self._forecast(parts, h)
+        through, prior, noise = self._forecast(straightened(parts, self._components), h)
         y = readings.fitted(y, prior.z.shape[1], None if belief.single else parts.runs)
         gate = self._gate or (WILD if noise.gaussian is None else np.inf)
         measured = Measurement(y, through, noise, gate)
@@ -125,7 +137,7 @@ class DensityFilter(BaseFilter):
         renewed = own.renewed if self._hypotheses > 1 else None
         done = update(prior, measured, self._components, renewed)
         parts, stats = done.posterior, innovation_stats(prior, measured, done)
-        stats.summary[:, GUARDED] = own.extrapolated | through.extrapolated(len(y))
+        stats.summary[:, GUARDED] = own.extrapolated | through.extrapolated(len(y)) | done.widened
         if after := self._restart_after:
             parts, rivals, restarted = restart.watched(rivals, prior, done, measured, after)
             stats.summary[:, RESTARTED] = restarted
@@ -139,15 +151,11 @@ class DensityFilter(BaseFilter):
         return new
 
     @np.errstate(all="ignore")
-    def _skip(self, belief: Belief, stats: InnovationStats) -> Belief:
-        parts, rivals = Hypotheses.of(belief).placed(belief.mean, self.dynamics.angle_index)
-        return self._reduced(belief, parts, rivals, stats)
-
-    @np.errstate(all="ignore")
     def joint_moments(self, belief: Belief, bound: BoundModel) -> tuple[Array, Joint]:
         _require_additive(bound.model)
         angles, n = self.dynamics.angle_index, belief.mean.shape[1]
         parts, _ = Hypotheses.of(belief).placed(belief.mean, angles)
+        parts = straightened(parts, self._components)
         if isinstance(bound.model, Sensor):
             _, found, noise = self._forecast(parts, bound)
             if bound.noise is not None:
@@ -188,18 +196,27 @@ class DensityFilter(BaseFilter):
         angles = self.dynamics.angle_index
         mean, root, parts = reduced(parts, self._hypotheses, angles)
         rivals, renewed = rivals and rivals.moved(-mean, angles), Hypotheses.of(belief).renewed
-        carried = Hypotheses(parts, rivals, renewed, np.zeros(len(mean), bool))
+        carried = Hypotheses(parts, rivals, renewed, *np.zeros((2, len(mean)), bool))
         return belief.successor(mean, root, carried, stats)
 
-    def _pieces(self, belief: Belief, m: int) -> list[slice]:
+    def _pieces(self, belief: Belief, m: int) -> list[AnyArray]:
         """The runs of a batch, in pieces that bound the memory of a step with m readings."""
         runs, n = belief.mean.shape
-        if runs == 1:
-            return []
         # A scalar density's quadrature takes about 200 numbers for each part.
         numbers = self._components * max((n + m) * len(rule(n).weights), 192)
         size = max(_MOST_NUMBERS // numbers, 1)
-        return [slice(start, start + size) for start in range(0, runs, size)]
+        return [np.arange(start, min(start + size, runs)) for start in range(0, runs, size)]
+
+
+class StepwiseDensityFilter(DensityFilter):
+    """The drop-ins' filter, which reduces its sum before each prediction, even in a gap."""
+
+    def _predict(self, belief: Belief, f: BoundModel) -> Belief:
+        if (own := Hypotheses.of(belief)).unread.any():
+            with np.errstate(all="ignore"):
+                parts, rivals = own.placed(belief.mean, self.dynamics.angle_index)
+                belief = self._reduced(belief, parts, rivals, belief.stats)
+        return super()._predict(belief, f)
 
 
 def _require_additive(model: Any) -> None:
@@ -210,10 +227,12 @@ def _require_additive(model: Any) -> None:
         )
 
 
-def _joined(pieces: list[Belief]) -> Belief:
-    """The beliefs about consecutive pieces of a batch, as one."""
-    fields = ((piece.mean, piece.root, *piece.stats) for piece in pieces)
-    mean, root, *stats = map(np.concatenate, zip(*fields, strict=True))
-    new = pieces[0].successor(mean, root, Hypotheses.join(pieces), InnovationStats(*stats))
+def _joined(pieces: list[Belief], groups: list[AnyArray]) -> Belief:
+    """The beliefs about these `groups` of a batch's runs, as one."""
+    order = np.concatenate(groups).argsort()
+    fields = zip(*((piece.mean, piece.root, *piece.stats) for piece in pieces), strict=True)
+    mean, root, *stats = (np.concatenate(field)[order] for field in fields)
+    carried = Hypotheses.join(pieces).select(order)
+    new = pieces[0].successor(mean, root, carried, InnovationStats(*stats))
     new.intact = all(piece.intact for piece in pieces)
     return new

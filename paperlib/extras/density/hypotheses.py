@@ -9,7 +9,7 @@ from ...arrays import AnyArray, Array
 from ...arrays.roots import as_points, squared
 from ...filters.belief import Belief, Carried
 from .restart import Rivals
-from .sums import GaussianSum, concatenate, root_of
+from .sums import GaussianSum, joined, root_of
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class Hypotheses(Carried):
     rivals: Rivals | None
     renewed: Array  # from the latest prediction, as in `Predicted`
     extrapolated: AnyArray  # likewise, until an update has reported it
-    reduced: bool = True  # a prediction leaves all its parts for the update
+    unread: AnyArray  # whether no reading has followed the latest prediction
 
     persists = True
 
@@ -30,7 +30,7 @@ class Hypotheses(Carried):
         if isinstance(belief.carried, cls):
             return belief.carried
         parts, runs = GaussianSum.one_each(0 * belief.mean, belief.root), len(belief.mean)
-        return cls(parts, None, np.zeros(runs), np.zeros(runs, bool))
+        return cls(parts, None, 0 * belief.mean, *np.zeros((2, runs), bool))
 
     def placed(self, mean: Array, angles: AnyArray) -> tuple[GaussianSum, Rivals | None]:
         """The parts and the rivals, with the belief's `mean` added to their own."""
@@ -39,8 +39,8 @@ class Hypotheses(Carried):
 
     def select(self, runs: Any) -> "Hypotheses":
         rivals = self.rivals and Rivals(*(field[runs] for field in self.rivals))
-        latest = self.renewed[runs], self.extrapolated[runs]
-        return Hypotheses(self.parts.select(runs), rivals, *latest, self.reduced)
+        latest = self.renewed[runs], self.extrapolated[runs], self.unread[runs]
+        return Hypotheses(self.parts.select(runs), rivals, *latest)
 
     def root(self) -> Array:
         return self.parts.root()
@@ -55,13 +55,13 @@ class Hypotheses(Carried):
         firsts = np.cumsum([0] + [len(block.mean) for block in blocks[:-1]])
         parts = [h.parts._replace(run=k + h.parts.run) for h, k in zip(own, firsts, strict=True)]
         rivals = [h.rivals or Rivals.none(*b.mean.shape) for h, b in zip(own, blocks, strict=True)]
-        joined = Rivals(*map(np.concatenate, zip(*rivals, strict=True)))
+        both = Rivals(*map(np.concatenate, zip(*rivals, strict=True)))
         return cls(
-            concatenate(parts),
-            joined if joined.alive.any() else None,
+            joined(parts),
+            both if both.alive.any() else None,
             np.concatenate([h.renewed for h in own]),
             np.concatenate([h.extrapolated for h in own]),
-            all(h.reduced for h in own),
+            np.concatenate([h.unread for h in own]),
         )
 
 

@@ -12,19 +12,19 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from ...arrays import Array
-from ...arrays.roots import diagonal
+from ...arrays.roots import SINGULAR, diagonal, whiten
 from ...noise import Empirical, Independent, Noise, atoms, quantiles
 from ...noise.distributions import Distribution
 from ..fitting import fit
 from .mixtures import MOST_PARTS, SCORE_WEIGHTS, SCORES, exact_mixture, small_mixture
 from .splitting import CENTRES, WEIGHTS, WIDTHS
-from .sums import GaussianSum
+from .sums import GaussianSum, root_of, squares
 
 ATOM_WIDTH = 0.005  # of the noise's variance: an exact value would claim an exact state
 _LEGENDRE = np.polynomial.legendre.leggauss(4)
 _LOG_2PI = np.log(2 * np.pi)
 
-Posterior = tuple[Array, Array, Array]  # the log-density (parts,), then (parts, d), (parts, d, d)
+Posterior = tuple[Array, Array, Array]  # the log-density (parts,), the mean, and a root
 
 
 class Branches(NamedTuple):
@@ -70,13 +70,16 @@ class Mixture:
 
     def __init__(self, parts: GaussianSum) -> None:
         self.logs, self.means = np.log(parts.weights), parts.means
-        self.covs = parts.roots @ parts.roots.mT
+        variances = squares(parts.roots)
+        # The ridge lets a reading that is off a singular covariance's plane rule it out.
+        ridge = np.sqrt(SINGULAR * variances)[..., None] * np.eye(variances.shape[1])
+        self.roots = root_of(parts.roots, ridge)
         weights = np.broadcast_to(parts.weights, self.means.T.shape)
-        self.marginals = np.array([weights, self.means.T, diagonal(self.covs).T])
+        self.marginals = np.array([weights, self.means.T, variances.T])
 
     def branches(self, r: Array, s: Array) -> Branches:
         """For scalar residuals r, where the noise-free reading has the sigma s; both (parts,)."""
-        variances, offsets = self.covs[:, 0], r - self.means
+        variances, offsets = self.marginals[2].T, r - self.means
         S = s * s + (variances + 1e-300)
         gains = offsets / S
         weights, log = _normalised(self.logs[:, None] - (offsets * gains + np.log(S)) / 2)
@@ -94,16 +97,20 @@ class Mixture:
 
     def posterior(self, r: Array, B: Array) -> Posterior:
         """For residuals (parts, d), in which NaN is missing, and B (parts, d, d)."""
-        seen, eye = ~np.isnan(r)[:, None, :, None], np.eye(r.shape[1])
-        B, offsets = B[:, None] * seen, np.nan_to_num(r[:, None] - self.means)[..., None]
-        S = B @ B.mT + np.where(seen & seen.mT, self.covs * (1 + 1e-14 * eye), eye / (2 * np.pi))
-        K, white = np.linalg.solve(S, B).mT, np.linalg.solve(S, offsets)
-        misfit = (offsets * white).sum(axis=(2, 3)) + np.linalg.slogdet(2 * np.pi * S)[1]
-        weights, log = _normalised((self.logs - misfit / 2).T)
-        weights, means = weights.T[..., None, None], K @ offsets
-        mean = (weights * means).sum(axis=1, keepdims=True)
-        cov = (weights * (eye - K @ B + (means - mean) @ (means - mean).mT)).sum(axis=1)
-        return log, mean[:, 0, :, 0], cov
+        (count, d), seen = r.shape, ~np.isnan(r)[:, None, :, None]
+        # The triangular root of the joint covariance of [r; u] holds the whole Kalman update.
+        # It subtracts no variances, so the noise may be far narrower than B.
+        joint = np.zeros((count, len(self.logs), 2 * d, 2 * d))
+        joint[..., :d, :d], joint[..., :d, d:] = B[:, None] * seen, self.roots * seen
+        joint[..., d:, :d] = np.eye(d)
+        L = root_of(joint.reshape(-1, 2 * d, 2 * d)).reshape(joint.shape)
+        white = whiten(L[..., :d, :d], np.nan_to_num(r[:, None] - self.means)[..., None])
+        pivots = diagonal(L)[..., :d]
+        costs = white[..., 0] ** 2 + np.where(pivots == 0, 0, np.log(2 * np.pi * pivots**2))
+        weights, log = _normalised((self.logs - costs.sum(axis=2) / 2).T)
+        means, roots = (L[..., d:, :d] @ white).reshape(-1, d), L[..., d:, d:].reshape(-1, d, d)
+        run = np.arange(count).repeat(len(self.logs))
+        return log, *GaussianSum(run, weights.T.ravel(), means, roots).moments()
 
 
 class Density:
@@ -133,7 +140,9 @@ class Density:
         # A table is several times as quick as scipy. NaN marks where it ends and the noise goes on.
         self.places = 1.0 + self._KNOTS * np.arange(len(SCORES))
         knots = np.interp(np.arange(1, self.places[-1] + 1), self.places, self.quantiles)
-        table = np.clip(noise.logpdf(knots), -1e300, 700)
+        table = noise.logpdf(knots)
+        # A knot may round onto a pole of the density, which holds no probability of its own.
+        table = table.clip(-1e300, table[np.isfinite(table)].max())
         beyond = np.where(np.isfinite(ends), -np.inf, np.nan)
         self.table, self.rises = np.r_[beyond[0], table, beyond[1]], np.r_[0, np.diff(table), 0, 0]
 

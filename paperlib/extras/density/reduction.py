@@ -8,7 +8,7 @@ import numpy as np
 
 from ...arrays import AnyArray, Array
 from ...arrays.roots import diagonal, whiten
-from .sums import NO_ANGLES, TIE, GaussianSum, concatenate, largest, starts, take
+from .sums import NO_ANGLES, TIE, GaussianSum, concatenate, joined, largest, starts, take
 
 NEGLIGIBLE = 1e-12  # a lighter part is dropped
 WEIGHT_POWER = 0.25  # below 1, so that a light peak far from the rest gets a seed
@@ -43,9 +43,8 @@ def reduced(
     )
 
 
-def thinned(parts: GaussianSum, most: int, angles: AnyArray) -> GaussianSum:
-    """Some parts of some runs, reduced in each run that has more than `most` of them."""
-    crowded = (np.bincount(parts.run) > most)[parts.run]
+def thinned(parts: GaussianSum, crowded: AnyArray, most: int, angles: AnyArray) -> GaussianSum:
+    """Some parts of some runs, with the `crowded` ones reduced to `most` in each run."""
     if not crowded.any():
         return parts
     own = take(parts, crowded)
@@ -55,7 +54,7 @@ def thinned(parts: GaussianSum, most: int, angles: AnyArray) -> GaussianSum:
     few = GaussianSum(
         runs[few.run], few.weights * totals[few.run], mean[few.run] + few.means, few.roots
     )
-    return concatenate([take(parts, ~crowded), few])
+    return joined([take(parts, ~crowded), few])
 
 
 def _clustered(parts: GaussianSum, root: Array, most: int) -> GaussianSum:

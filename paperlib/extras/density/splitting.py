@@ -1,41 +1,68 @@
 """A model as a straight line over each part, and splitting the parts over which it curves."""
 
 import functools
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from ... import rules
 from ...arrays import AnyArray, Array
+from ...arrays.roots import inverse
 from ...filters.belief import Belief
 from ...filters.models import BoundModel
 from ...filters.transform import ExtrapolatingTransform
-from ...update.points import finite
+from ...update.points import finite, wrapped
 from .sums import GaussianSum, largest, repeated, squares, starts, take, times
 
+CURVED_AXES = 7  # the most axes in whose planes the points see curvature
 MOST_CHILDREN = 31
 REACH = 4.5  # of the outermost child, in its parent's sigmas
 STRAIGHT = 1e-6  # a line that misses by this share of the output's sigma is exact
 
 
 class Rule(NamedTuple):
-    """Standard points as columns, their weights, and the points scaled by the weights' roots."""
+    """Standard points ξ as columns, and what turns a model's values there into its moments."""
 
     points: Array
-    weights: Array
-    basis: Array
+    weights: Array  # values @ weights is the mean
+    centring: Array  # deviations @ centring is a root of the covariance
+    basis: Array  # points @ centring, whose rows are orthonormal
 
 
 @functools.lru_cache(maxsize=32)
 def rule(n: int) -> Rule:
-    """The points for a part: of degree 5 or more, to see any curvature, while those are few."""
-    if n == 1:
-        made = rules.gauss_hermite(1, 5)
-    else:
-        made = rules.thin_cut(n, 4) if n <= 7 else rules.unscented(n)
-    points, weights = made.points.T.copy(), made.weights.copy()
-    return Rule(points, weights, points * np.sqrt(weights))
+    """A rule of degree 5 or more in the first `CURVED_AXES` axes, and two points on any other."""
+    k = min(n, CURVED_AXES)
+    made = rules.gauss_hermite(1, 5) if n == 1 else rules.thin_cut(k, 4)
+    points, w, centring = made.points.T.copy(), made.weights.copy(), np.diag(made.weights**0.5)
+    if n > k:
+        # Differences from the centre at ±√2 give a parabola's mean and variance exactly.
+        ends, pairs = np.sqrt(2) * np.kron(np.eye(n - k), [1, -1]), np.eye(2 * (n - k))
+        differences = np.vstack([pairs, -np.ones(len(pairs))]) / 2
+        points = block_diag(points, np.pad(ends, ((0, 0), (0, 1))))
+        centring = block_diag(centring - np.outer(w, w**0.5), differences)
+        w = np.r_[w, differences.sum(axis=1) / 2]
+    return Rule(points, w, centring, points @ centring)
+
+
+def general_point(n: int) -> Array:
+    """A fixed point with no pattern in its coordinates, so no model is symmetric about it."""
+    return np.sin(np.arange(1, n + 1) ** 2)
+
+
+def hermite(xi: Array, k: int) -> Array:
+    """He(ξ): the orthonormal polynomials of degree 2 in the first k rows of the points ξ."""
+    i, j = np.triu_indices(k)
+    return (xi[..., i, :] * xi[..., j, :] - (i == j)[:, None]) / np.sqrt(1 + (i == j))[:, None]
+
+
+def terms(xi: Array, roots: Array) -> Array:
+    """What `roots` multiply to give points about a mean: ξ for L, and [ξ; He(ξ)] for [L, H]."""
+    k = math.isqrt(2 * (roots.shape[2] - roots.shape[1]))
+    return np.concatenate([xi, hermite(xi, k)], axis=-2) if k else xi
 
 
 class Linearised(NamedTuple):
@@ -127,27 +154,34 @@ class Lineariser:
         return take(found._replace(weights=parts.weights / share[run]), kept)
 
     def _evaluate(self, parts: GaussianSum) -> Linearised:
-        points, weights, _ = rule(parts.means.shape[1])
+        n = parts.means.shape[1]
+        points, weights, centring, _ = rule(n)
         belief = Belief(parts.means, parts.roots)
         belief.intact = finite(parts.means)
         transform = ExtrapolatingTransform(self.model, belief, self.angles)
-        z, dz = transform.moments(times(parts.roots, points), weights)
+        if n > CURVED_AXES:
+            parts = parts._replace(roots=_most_curved_first(parts.roots, transform))
+        z, dz = transform.moments(times(parts.roots, terms(points, parts.roots)), weights)
+        if self.model.symbol == "f" and len(angles := self.model.angles):  # on the turn that f gave
+            middle = transform.values(np.zeros((len(z), n, 1)))[:, 0, angles]
+            z[:, angles] = middle + wrapped(z[:, angles] - middle)
         if transform.extrapolated is not None:
             self._extrapolated += parts.run[transform.extrapolated].tolist()
         resolution = transform.resolution(z) if self._exact else None
         if resolution is None:
             resolution = np.zeros(z.shape)
 
-        dz = dz * np.sqrt(weights)
-        variance, misfit = squares(dz), squares(_off_line(dz, len(points)))
+        dz = times(dz, centring)
+        variance, misfit = squares(dz), squares(_off_line(dz, n))
         misfit *= misfit > STRAIGHT**2 * variance + (1e-13 * z) ** 2 + (1e3 * resolution) ** 2
         return Linearised(*parts, z, dz, variance, misfit, resolution)
 
     def _where_defined(self, parts: GaussianSum, heaviest: AnyArray) -> Linearised:
         """`_evaluate`, with NaN for each part at which the model raises an error."""
         size = self._size or self._evaluate(take(parts, heaviest)).z.shape[1]
-        shape, count = (len(parts.run), size), len(rule(parts.means.shape[1]).weights)
-        fields = [np.full(own, np.nan) for own in (shape, (*shape, count), shape, shape, shape)]
+        shape, count = (len(parts.run), size), rule(parts.means.shape[1]).basis.shape[1]
+        shapes = parts.roots.shape, shape, (*shape, count), shape, shape, shape
+        fields = [np.full(own, np.nan) for own in shapes]
         pending = [np.arange(len(parts.run))]
         while pending:
             some = pending.pop()
@@ -156,9 +190,29 @@ class Lineariser:
             except Exception:
                 pending += np.array_split(some, 2) if len(some) > 1 else []
                 continue
-            for field, values in zip(fields, found[len(parts) :], strict=True):
+            for field, values in zip(fields, found[3:], strict=True):
                 field[some] = values
-        return Linearised(*parts, *fields)
+        return Linearised(*parts[:3], *fields)
+
+
+def _most_curved_first(roots: Array, transform: ExtrapolatingTransform) -> Array:
+    """The roots, with their columns in order of the model's curvature along them.
+
+    An axis is straight if a step along it has the same effect from the mean as from another point.
+    So states that the model ignores, or is linear in, leave the fine points to the others.
+    """
+    n = roots.shape[1]
+    steps = np.eye(n, n + 1)
+    xi = np.hstack([steps, steps + general_point(n)[:, None]])
+    z, dz = transform.moments(times(roots[..., :n], xi), np.ones(2 * n + 2) / (2 * n + 2))
+    change = dz[..., n + 1 :] - dz[..., : n + 1]
+    bends = (change[..., :n] - change[..., n:]) ** 2
+    variance = squares(dz)[..., None]
+    bends *= bends > STRAIGHT**2 * variance + (1e-13 * z[..., None]) ** 2
+    scores = (bends * inverse(variance)).sum(axis=1)
+    scores[roots[..., n:].any(axis=(1, 2))] = 0  # H refers to the axes as they are
+    ordered = np.take_along_axis(roots, (-scores).argsort(kind="stable")[:, None], axis=2)
+    return np.concatenate([ordered, roots[..., n:]], axis=2)
 
 
 def _children() -> tuple[Array, Array, Array]:
@@ -192,19 +246,26 @@ def split(
         excess: By what factor each part's misfit should fall.
         budget: How many children the parts of one run share. Each gets at least 3.
     """
-    (run, weights, means, roots), n = parts, parts.means.shape[1]
+    run, n = parts.run, parts.means.shape[1]
     needed = 3 + 2 * _GAINS[:-1].searchsorted(excess)
     allowed = budget // np.bincount(run)[run]
     counts = np.minimum(needed, np.maximum(allowed - 1 + allowed % 2, 3))  # odd
 
     direction = np.ones((1, 1, 1)) if n == 1 else _most_curved(off_line(), n)
-    step = roots if n == 1 else roots @ direction
-    roots = roots - (1 - WIDTHS[counts, None, None]) * step * direction.mT
     parent, k = repeated(counts)
-    run, weights, means, roots = take(GaussianSum(run, weights, means, roots), parent)
-    place = counts[parent] * MOST_CHILDREN + k
-    means += CENTRES.take(place)[:, None] * step[..., 0].take(parent, axis=0)
-    return GaussianSum(run, weights * WEIGHTS.take(place), means, roots)
+    run, weights, means, roots = take(parts, parent)
+    count, u = counts[parent], direction if n == 1 else direction[parent]
+    centres, narrowing = CENTRES[count, k, None, None], 1 - WIDTHS[count, None, None]
+    weights = weights * WEIGHTS[count, k]
+    if roots.shape[2] == n:
+        step = roots if n == 1 else roots @ u
+        means, roots = means + (centres * step)[..., 0], roots - narrowing * step * u.mT
+        return GaussianSum(run, weights, means, roots)
+    # A child of a bent part is bent too. Its points give its own L and H exactly.
+    xi, w, centring, _ = rule(n)
+    dx = roots @ terms(xi + u * (centres - narrowing * (u.mT @ xi)), roots)
+    basis = terms(xi, roots) @ centring
+    return GaussianSum(run, weights, means + dx @ w, dx @ centring @ basis.mT)
 
 
 def _most_curved(off_line: Array, n: int) -> Array:
@@ -213,7 +274,8 @@ def _most_curved(off_line: Array, n: int) -> Array:
     It is the leading eigenvector of Σ H², over the outputs' Hessians H. A small term adds the
     directions of the points that miss, for a curve such as x³ that has no Hessian at its centre.
     """
-    points, _, basis = rule(n)
+    basis = rule(n).basis
+    points = rule(n).points[:, : basis.shape[1]]
     hessians = (off_line[:, :, None] * basis) @ points.T
     misses = (off_line * off_line).sum(axis=1)[:, None] * points @ points.T
     matrix = (hessians @ hessians).sum(axis=1) + misses / (10 * n)

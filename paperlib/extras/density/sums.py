@@ -48,8 +48,13 @@ class GaussianSum(NamedTuple):
         run, rank = repeated(counts[runs])
         return take(self, (counts.cumsum() - counts)[runs][run] + rank)._replace(run=run)
 
-    def centred(self, angles: AnyArray = NO_ANGLES) -> tuple[Array, Array]:
-        """Each run's mean, and each part's offset from it. Angles go the short way round."""
+    def centred(
+        self, angles: AnyArray = NO_ANGLES, count_turns: bool = False
+    ) -> tuple[Array, Array]:
+        """Each run's mean, and each part's offset from it. Angles go the short way round.
+
+        With `count_turns`, an angle whose means span more than a turn is left as it is.
+        """
         if self.has_one_each:
             zeros = np.zeros(self.means.shape)
             return moved(self.means, 1.0, zeros, angles), zeros
@@ -57,7 +62,10 @@ class GaussianSum(NamedTuple):
         origin = self.means[largest(self.weights, self.run, first) if len(angles) else first]
         offsets = self.means - origin[self.run]
         if len(angles):
-            offsets[:, angles] = wrapped(offsets[:, angles])
+            own = offsets[:, angles]
+            span = np.maximum.reduceat(own, first) - np.minimum.reduceat(own, first)
+            kept = count_turns & (span > 2 * np.pi)
+            offsets[:, angles] = np.where(kept[self.run], own, wrapped(own))
         shift = np.add.reduceat(self.weights[:, None] * offsets, first)
         return moved(origin, 1.0, shift, angles), offsets - shift[self.run]
 
@@ -103,6 +111,18 @@ def concatenate(tables: Sequence[Table], ordered: bool = True) -> Table:
     if not ordered or (whole[0][1:] >= whole[0][:-1]).all():
         return whole
     return take(whole, whole[0].argsort(kind="stable"))
+
+
+def joined(sums: Sequence[GaussianSum]) -> GaussianSum:
+    """`concatenate` for sums whose roots may differ in width."""
+    width = max(own.roots.shape[2] for own in sums)
+    return concatenate([own._replace(roots=widened(own.roots, width)) for own in sums])
+
+
+def widened(roots: Array, columns: int) -> Array:
+    """The same roots with so many columns, by adding zeros."""
+    extra = columns - roots.shape[2]
+    return np.pad(roots, ((0, 0), (0, 0), (0, extra))) if extra else roots
 
 
 def times(stack: Array, matrix: Array) -> Array:

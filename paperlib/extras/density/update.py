@@ -15,12 +15,11 @@ from ...update.records import NIS, summarise
 from .conditioning import LINEAR, condition
 from .likelihoods import Blocks
 from .reduction import thinned
-from .splitting import STRAIGHT, Linearised, Lineariser, split
-from .sums import GaussianSum, concatenate, normalised, root_of, squares, starts, take
+from .splitting import REACH, STRAIGHT, Linearised, Lineariser, split
+from .sums import GaussianSum, concatenate, joined, normalised, root_of, squares, starts, take
 
 TOLERANCE = 0.03  # on a part's misfit, in units of the noise's spread
 MOST_ROUNDS = 30  # of splitting in one update
-EFFORT = 1000  # nor more than this over n²: a split narrows only one of the n directions
 LIGHT = 0.05  # over `components`: a part of less importance is not split again
 CROWDED = 16  # times `components`: a run with more parts is not split again
 RULED_OUT = 1e-6  # the importance below which a part is dropped, from the third round on
@@ -81,6 +80,7 @@ class Updated(NamedTuple):
     rejected: AnyArray  # (runs, m)
     log_density: Array  # of the components that were not rejected
     log_likelihood: Array  # of them all
+    widened: AnyArray  # whether much of the posterior was, because splitting fell short
 
 
 def tail_of(sigmas: float) -> float:
@@ -97,7 +97,7 @@ def update(
         # A line says little of where the reading will move a part, so at first go by the prior.
         error = measured.misfits(parts)
         if (error > TOLERANCE).any():
-            rounds = min(MOST_ROUNDS, EFFORT // parts.means.shape[1] ** 2)
+            rounds = MOST_ROUNDS
         chosen = (error > TOLERANCE) & (parts.weights > 1 / components)
         if chosen.any():
             children = measured.split(parts, chosen, error / TOLERANCE, components // 3)
@@ -105,45 +105,53 @@ def update(
 
     tails = measured.tails(parts)
     rejected = tails < (max(tail_of(measured.gate), 1e-14) if measured.gate < math.inf else 0)
-    if not rejected.any():
-        posterior, log_density = _posterior(parts, measured, components, renewed, rounds)
-        return Updated(posterior, z, dz, tails, rejected, log_density, log_density)
-
     accepted = measured._replace(y=np.where(rejected, np.nan, measured.y))
-    posterior, log_density = _posterior(parts, accepted, components, renewed, rounds)
+    posterior, log_density, widened = _posterior(parts, accepted, components, renewed, rounds)
+    log_likelihood: Any = log_density
     gated: Any = rejected.any(axis=1)
-    log_likelihood = _posterior(take(parts, gated[parts.run]), measured, 1, None, 0)[1]
-    log_likelihood = np.where(gated, log_likelihood, log_density)
-    return Updated(posterior, z, dz, tails, rejected, log_density, log_likelihood)
+    if gated.any():
+        log_likelihood = _posterior(take(parts, gated[parts.run]), measured, 1, None, 0)[1]
+        log_likelihood = np.where(gated, log_likelihood, log_density)
+    return Updated(posterior, z, dz, tails, rejected, log_density, log_likelihood, widened)
 
 
 def _posterior(
     parts: Linearised, measured: Measurement, components: int, renewed: Array | None, rounds: int
-) -> tuple[GaussianSum, Array]:
-    """The posterior, and the readings' log-density in the runs that `parts` cover.
+) -> tuple[GaussianSum, Array, AnyArray]:
+    """The posterior; and in the runs that `parts` cover, `log_density` and `widened`.
 
     Each of up to so many `rounds` splits again the parts whose misfit still matters. A part's
     importance is its share of the posterior's weight, or of its variance if that is more. A run
     leaves the loop once it has no such part.
     """
-    finished, log_density = [], np.zeros(len(measured.y))
+    finished, log_density, widened = [], np.zeros(len(measured.y)), np.zeros(len(measured.y), bool)
+    prior = parts.state()
     for done in range(rounds + 1):
         found = condition(parts, measured.residuals(parts.run, parts.z), measured.noise, renewed)
         run = parts.run[found.source]
         weights, totals = normalised(found.logs, run)
-        log_density[run] = totals[run]
+        log_density[run], widened[run] = totals[run], False
         posterior = GaussianSum(run, weights, found.means, found.roots)
-        if done == rounds:
+        if not rounds:
             break
 
         error = measured.misfits(parts)
-        if not (error > TOLERANCE).any():
-            break
         importance = np.bincount(found.source, np.maximum(weights, _variance_shares(posterior)))
         excess = importance * error / TOLERANCE
         chosen = (error > TOLERANCE) & (excess > 1) & (importance > LIGHT / components)
-        chosen &= (np.bincount(parts.run) < CROWDED * components)[parts.run]
-        if not chosen.any():
+        stopped = (done == rounds) | (np.bincount(parts.run) >= CROWDED * components)[parts.run]
+        if done > 2 or stopped.any():
+            own = take(parts.state(), found.source)
+            move = (found.means - own.means)[..., None]
+            far = squares(whiten(root_of(own.roots), move)[..., 0]) > REACH**2
+            lost = (np.bincount(run, weights * far) > 1 / 2)[run] & (done > 2)
+            coarse = (stopped & chosen & (error > 1))[found.source]
+            roots = root_of(found.roots)
+            roots[coarse] = root_of(own.roots, move)[coarse]
+            if lost.any():
+                roots[lost] = prior.moments(measured.through.angles)[1][run[lost]]
+            posterior, widened[run[coarse | lost]] = posterior._replace(roots=roots), True
+        if not (chosen := chosen & ~stopped).any():
             break
         busy = np.bincount(parts.run, chosen) > 0
         finished.append(take(posterior, ~busy[run]))
@@ -152,10 +160,11 @@ def _posterior(
             children = measured.split(parts, chosen, excess, components)
         else:  # the prior is far wider than the posterior: split finely, and merge what overlaps
             children = measured.split(parts, chosen, error / TOLERANCE, CROWDED * components)
-            children = thinned(children, components, measured.through.angles)
+            crowded = np.bincount(children.run)[children.run] > components
+            children = thinned(children, crowded, components, measured.through.angles)
             kept &= importance > RULED_OUT
         parts = concatenate([take(parts, kept), measured.through(children)], ordered=False)
-    return concatenate([*finished, posterior]), log_density
+    return joined([*finished, posterior]), log_density, widened
 
 
 def _variance_shares(parts: GaussianSum) -> Array:

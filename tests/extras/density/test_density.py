@@ -98,14 +98,14 @@ def test_it_is_the_kalman_filter_and_smoother_on_a_linear_gaussian_model(compone
     assert_allclose(pl.smooth(kf, track).mean, model.conditioned(ys)[0], atol=1e-8)
 
 
-def test_splitting_follows_a_curved_sensor():
+@pytest.mark.parametrize("y", [0.5, 3.0])
+def test_splitting_follows_a_curved_sensor(y):
     x = np.linspace(-8, 8, 20_001)
     models, prior = (STILL, pl.Sensor(lambda x: x**3, 0.1)), pl.Estimate(0, 1)
-    for y in 0.5, 3.0:
-        mean, _, _ = summed(x[:, None], stats.norm.pdf(x) * stats.norm.pdf(y - x**3, 0, 0.1**0.5))
-        split, whole = (pl.DensityFilter(*models, components=k).update(prior, y) for k in (64, 1))
-        assert abs(split.mean - mean) < abs(whole.mean - mean)
-        assert abs(split.mean - mean) < 2 * np.sqrt(split.cov)
+    mean, cov, _ = summed(x[:, None], stats.norm.pdf(x) * stats.norm.pdf(y - x**3, 0, 0.1**0.5))
+    split, whole = (pl.DensityFilter(*models, components=k).update(prior, y) for k in (64, 1))
+    assert abs(split.mean - mean) < 0.05 * np.sqrt(cov) < abs(whole.mean - mean) / 10
+    assert split.cov**0.5 == pytest.approx(cov**0.5, rel=0.1)
 
 
 @given(st.integers(0, 10**6), st.permutations(range(4)), st.lists(SOME, min_size=4, max_size=4))
@@ -202,6 +202,9 @@ def test_the_gate_judges_each_component_by_itself(noise):
     gated, gap = kf.update(prior, [0.5, 1e4]), kf.update(prior, [0.5, None])
     assert (gated.rejected, gap.rejected, gated.order) == (True, False, 1)
     assert_allclose(gated.mean, gap.mean)
+    track = kf.run(prior, [[[0.5, 1e4], [None, None]], [[None, None], [-1e4, None]]])
+    assert np.argwhere(track.rejected_components).tolist() == [[0, 0, 1], [1, 1, 0]]
+    assert gated.rejected_components.tolist() == [False, True]
 
 
 @pytest.mark.parametrize("noise", [1.0, BLOCKED, stats.t(3)])

@@ -125,6 +125,28 @@ def test_under_a_wide_prior_one_reading_leaves_the_noise(noise, variance):
     assert_allclose([*found.mean, *found.cov[0]], [3 - noise.mean[0], *noise.cov[0]], rtol=3e-3)
 
 
+@pytest.mark.parametrize(
+    "noise", [stats.chi2(1, loc=-1), stats.chi2(1, loc=1e6), stats.beta(0.5, 0.5, loc=3)]
+)
+def test_a_wide_prior_and_a_density_with_a_pole(noise):
+    ys = noise.mean() + np.random.default_rng(0).normal(0, 1e3, (200, 1))
+    found = filtered(same, None, same, noise).update(pl.Estimate(0, 1e6), ys)
+    assert_allclose(found.cov**0.5, noise.std(), rtol=0.01)
+
+
+@pytest.mark.parametrize("variance", [1, 1e10, 1e12, 1e16])
+def test_a_wide_prior_and_two_gauges_with_joint_noise(variance):
+    noise = Mixture([0.7, 0.3], [[0, 0], [1e-3, 0]], np.array([np.eye(2), [[4, 1], [1, 2]]]) / 1e6)
+    x, y = 5 + np.linspace(-0.02, 0.02, 2001), np.array([5, 5.001])
+    mass = noise.pdf(y - x[:, None]) * np.exp(-(x**2) / variance / 2)
+    mean, sigma = moments(x, mass / mass.sum())
+    found = filtered(same, None, lambda x: x.repeat(2, -1), noise).update(
+        pl.Estimate(0, variance), y
+    )
+    assert abs(found.mean - mean) < 1e-3 * sigma
+    assert found.cov**0.5 == pytest.approx(sigma, rel=1e-3)
+
+
 @pytest.mark.parametrize("variance", [1e2, 1e6, 1e10])
 @pytest.mark.parametrize("name", [*CURVES])
 def test_a_wide_prior_and_a_curved_sensor(name, variance):

@@ -143,6 +143,38 @@ def test_gaps_and_another_sensor_only_delay_it():
     assert 40 + 4 * 9 <= track.restarted.argmax() <= 40 + 4 * 14
 
 
+@pytest.mark.parametrize("every", [10, 25])
+def test_a_slow_sensor_beside_a_fast_one_restarts_within_15_fixes(every):
+    F, steps = np.array([[1, 0.1], [0, 1]]), np.arange(20 * every)
+    dynamics = pl.Dynamics(lambda x: x @ F.T, 1e-3 * np.eye(2), vectorized=True)
+    kf, prior = pl.DensityFilter(dynamics, walk(T3).sensor), pl.Estimate([0, 0], np.eye(2))
+    sensor = pl.Sensor(same, pl.noise.as_noise(T3).iid(2), vectorized=True)
+    truth, ys = pl.studies.Problem(prior, dynamics, sensor, len(steps)).simulate(8)
+    ys[:, 5 * every :, 0] += 50
+    ys[:, steps % every > 0, 0] = np.nan
+    track = kf.run(prior, ys)
+    assert (track.restarted.sum(axis=1) == 1).all()
+    assert_allclose(track.mean[:, -1, 0], truth[:, -1, 0] + 50, atol=5)
+
+
+@pytest.mark.parametrize("stuck", [80, 0, -30])
+@pytest.mark.parametrize("place", range(3))
+def test_two_gauges_outvote_a_stuck_one_whether_read_together_or_in_turn(stuck, place):
+    ys = np.zeros((2, 54, 3))
+    ys[:, 18:], ys[..., place] = 50, stuck
+    ys[1, np.arange(54)[:, None] % 3 != np.arange(3)] = np.nan
+    track = walk(T3, h=lambda x: x.repeat(3, -1)).run(pl.Estimate(0, 1), ys)
+    assert track.restarted.sum(axis=1).tolist() == [1, 1]
+    assert_allclose(track.mean[:, -1], 50, atol=0.5)
+
+
+def test_a_burst_from_a_sensor_that_then_falls_silent_blocks_no_restart():
+    ys = np.zeros((60, 2))
+    ys[10:13, 0], ys[13:, 0], ys[20:, 1] = 50, np.nan, 30
+    track = walk(T3, 2).run(pl.Estimate([0, 0], np.eye(2)), ys)
+    assert track.mean[-1, 1] == pytest.approx(30, abs=0.5)
+
+
 def test_a_state_that_is_not_read_keeps_what_was_known():
     kf = walk(T3, 2, h=lambda x: x[..., :1])
     track = kf.run(pl.Estimate([0, 7], np.eye(2)), [0] * 20 + [50] * 15)
