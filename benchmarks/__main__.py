@@ -23,6 +23,7 @@ PARTS: dict[str, Callable[[], dict[str, Any]]] = {
     "drop_in": sizes.drop_in,
     "many_states": partial(sizes.beside_filterpy, "UKF", 200, 20),
     "many_readings": partial(sizes.beside_filterpy, "QUKF", 8, 40),
+    "sequential": sizes.sequential,
     "density_step": density.steps,
     "density_batch": density.batches,
     "density_curved": density.curved,

@@ -2,6 +2,7 @@
 
 particles         a particle filter on the chapter's runs of the sixteen problems, at two sizes
 survey            the default polynomial filters on 300 random models
+sparse_survey     the same with a reading at only every fourth step
 advice            the filter that `pl.advise` names, on the first 60 of those
 random_particles  a particle filter on the first 40, at two sizes
 density           `pl.DensityFilter` on those 40, beside the UKF and the stored particle filter
@@ -53,10 +54,13 @@ def particles(_: dict[str, Any]) -> dict[str, Any]:
     return found
 
 
-def surveyed(seed: int, names: Iterable[str] = DEFAULTS, runs: range = RUNS) -> dict[str, Any]:
-    """Each filter against its linear one, on one random model."""
+def surveyed(
+    seed: int, names: Iterable[str] = DEFAULTS, runs: range = RUNS, every: int = 1
+) -> dict[str, Any]:
+    """Each filter against its linear one, on one random model that is read at `every` nth step."""
     problem, found, linear = random_model(seed)[1], {}, {}
     data = problem.simulate(runs, seed)
+    data[1][:, np.arange(problem.steps) % every != 0] = np.nan
     for name in names:
         if len(problem.prior.mean) <= MOST_STATES.get(name, 6):
             kf, baseline = pair(problem, name)
@@ -66,11 +70,11 @@ def surveyed(seed: int, names: Iterable[str] = DEFAULTS, runs: range = RUNS) -> 
     return found
 
 
-def survey(_: dict[str, Any]) -> dict[str, Any]:
+def survey(every: int, _: dict[str, Any]) -> dict[str, Any]:
     """By filter: its ratios on every model, and each miss tried again on fresh runs."""
-    models = {seed: surveyed(seed) for seed in SEEDS}
+    models = {seed: surveyed(seed, every=every) for seed in SEEDS}
     missed = {seed: [name for name in own if misses(own[name])] for seed, own in models.items()}
-    again = {seed: surveyed(seed, names, MORE_RUNS) for seed, names in missed.items() if names}
+    again = {seed: surveyed(seed, own, MORE_RUNS, every) for seed, own in missed.items() if own}
     found: dict[str, Any] = {"models": len(SEEDS), "runs": len(RUNS), "more_runs": len(MORE_RUNS)}
     for name in DEFAULTS:
         rows = {seed: own[name] for seed, own in models.items() if name in own}
@@ -157,7 +161,8 @@ def _summary(rows: dict[int, dict[str, float]]) -> dict[str, Any]:
 
 PARTS: dict[str, Callable[[dict[str, Any]], dict[str, Any]]] = {
     "particles": particles,
-    "survey": survey,
+    "survey": partial(survey, 1),
+    "sparse_survey": partial(survey, 4),
     "advice": advice,
     "random_particles": partial(random_particles, DENSE),
     "density": partial(density, DENSE, "random_particles"),

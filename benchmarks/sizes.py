@@ -1,4 +1,4 @@
-"""Beside filterpy at other sizes, on linear models."""
+"""Beside filterpy at other sizes, on linear models, and the sequential update."""
 
 from functools import partial
 from typing import Any
@@ -36,13 +36,13 @@ class Model:
             kf.update(y)
         return kf.x
 
-    def filtered(self, name: str, vectorized: bool = False) -> Array:
+    def filtered(self, name: str, vectorized: bool = False, **options: Any) -> Array:
         """The last mean from `pl.Filter`, with every covariance read out."""
         models = pl.Dynamics(self.F.dot, self.Q), pl.Sensor(self.H.dot, self.noise)
         if vectorized:
             dynamics = pl.Dynamics(lambda x: x @ self.F.T, self.Q, vectorized=True)
             models = dynamics, pl.Sensor(lambda x: x @ self.H.T, self.noise, vectorized=True)
-        track = pl.Filter(name, *models).run(self.prior, self.ys)
+        track = pl.Filter(name, *models, **options).run(self.prior, self.ys)
         return (track.cov, track.mean)[1][-1]
 
 
@@ -76,3 +76,26 @@ def beside_filterpy(name: str, n: int, m: int) -> dict[str, float]:
         "one_point": partial(model.filtered, name),
     }
     return _compared(model, jobs, partial(model.filtered, "UKF"), 5)
+
+
+def sequential() -> dict[str, float]:
+    """The QUKF on 8 states, in µs a step: joint on 40 readings, and sequential on 40 and on 400.
+
+    h gives every reading for each block, so its own time is left out of `growth`, which is 10 if
+    the rest grows linearly.
+    """
+    few, many = Model(8, 40, 20), Model(8, 400, 20)
+    jobs: dict[str, Job] = {"joint": partial(few.filtered, "QUKF", vectorized=True)}
+    for name, model in ("few", few), ("many", many):
+        jobs[name] = partial(model.filtered, "QUKF", vectorized=True, sequential=True)
+        jobs[f"{name}_h"] = partial(_sensor_calls, model)
+    times = best(jobs, 20)
+    growth = (times["many"] - times["many_h"]) / (times["few"] - times["few_h"])
+    return times | {"ratio": times["joint"] / times["few"], "growth": growth}
+
+
+def _sensor_calls(model: Model) -> None:
+    m, n = model.H.shape
+    points = np.ones((2 * n + 1, n))
+    for _ in range(m * len(model.ys)):
+        points @ model.H.T

@@ -50,6 +50,21 @@ def gain_scales(L: LaneArray, e: LaneArray, plan: Any, scales: LaneArray, work: 
 
 
 @inlined
+def far_length(shift: LaneArray, L: LaneArray, far: Any, scale: LaneArray, work: Any) -> Lanes:
+    """δᵀ P⁻¹ δ in the lanes that are `far`, and 0 in the others. It overwrites `scale`."""
+    length, (white, _, root) = splat(0.0), work
+    if any_lane(far):
+        scale[:] = 0.0
+        scaled_root(L, scale, work)  # the prior's
+        for i in range(len(shift)):
+            white[i, 0] = shift[i]
+        whiten(root, white, 1)
+        for i in range(len(shift)):
+            length += where(far, white[i, 0] * white[i, 0], 0.0)
+    return length
+
+
+@inlined
 def _shares_at_most(L: LaneArray, m: int, p: int, work: Any) -> Lanes:
     """A quick bound: all the variance shares together, against the bare update's smaller root."""
     white, total = work[0], splat(0.0)

@@ -10,6 +10,7 @@ from numpy import ascontiguousarray as packed
 
 from ..arrays import AnyArray, Array, monomials
 from ..update import records
+from ..update.guard import ONSET
 from ..update.moments import Joint, expansion
 from ..update.records import COLUMNS, Correction, Policy, gate_limits
 from . import guard
@@ -236,6 +237,9 @@ def _update(points: Any, dy: Array, plan: Any, correction: Any) -> bool:
         zero_or_nan = 0.0 * (_trace(root) + _trace(innovation_root))
         for i in range(n):
             shift[i] += zero_or_nan
+        if plan.guarded:
+            far = summary[records.NIS] - 2.0 * (seen - 1.0) > ONSET
+            summary[records.FAR] = guard.far_length(shift, L, far, scales[1], guard_work)
         store(shift, shifts, start)
         store(root, roots, start)
         store(innovation_root, innovation_roots, start)

@@ -8,14 +8,14 @@ import numpy as np
 
 from ..arrays import AnyArray, Array
 from ..arrays.roots import factor, tria, whiten
+from ..update.guard import ONSET
 from ..update.moments import Joint
 from ..update.points import moved, wrapped
-from ..update.records import GUARDED, NIS
+from ..update.records import FAR, GUARDED, NIS
 from .belief import Belief
 from .models import BoundModel
 from .transform import Transform
 
-ONSET = 4.0  # c, in squared sigmas: the check starts to act at c, and acts fully at 2c
 SEGMENTS = 16  # M, the pieces of the path, which are shortest near its start
 FLOOR = 1e-8  # ε, the share of the innovation's covariance by which h may always miss
 _NODES = np.linspace(0, 1, SEGMENTS + 1) ** 2
@@ -26,40 +26,42 @@ def shorten(
 ) -> None:
     """Shorten in place each far correction from `prior` to `new` that h contradicts."""
     dy, innovation_root, summary, _ = new.stats
-    if len(dy) == 1 and not summary.item(NIS) > ONSET:  # the usual case, without any array work
+    if len(dy) == 1 and not summary.item(FAR) > ONSET:  # the usual case, without any array work
         return
-    distance = summary[:, NIS] - 2 * ((dy == dy).sum(axis=1) - 1)  # D² of (10.5)
-    if not len(runs := (distance > ONSET).nonzero()[0]):
+    if not len(runs := (summary[:, FAR] > ONSET).nonzero()[0]):
         return
     own = runs % len(prior.mean)  # many readings may share one prior
-    delta = moved(new.mean[runs], -1.0, prior.mean[own], angles)
-    length = (whiten(prior.root[own], delta[..., None]) ** 2).sum(axis=(1, 2))  # δᵀ P⁻¹ δ
-    if not (far := length > ONSET).any():
-        return
-    runs, own, delta, length = runs[far], own[far], delta[far], length[far]
+    start = Belief(prior.mean[own])
+    delta = moved(new.mean[runs], -1.0, start.mean, angles)
+    through, y = Transform(h, start, angles), dy[runs] + predicted[own]
 
     with np.errstate(all="ignore"):
-        start, seen = prior.select(own), ~np.isnan(dy[runs, :, None])
-        misses = _misses(Transform(h, start, angles), dy[runs] + predicted[own], delta)
+        if joint.noise and joint.noise.rank == y.shape[1]:
+            # Most far corrections are right. If h agrees within the noise alone, Δ is below c.
+            misses = np.where(np.isnan(y), 0, _misses(through, y, delta, _NODES[-1:])[..., 0])
+            if (np.linalg.solve(joint.noise.root, misses.T) ** 2).sum(axis=0).max() <= ONSET:
+                return
+        seen, length = ~np.isnan(y[..., None]), summary[runs, FAR]
+        misses = np.where(seen, _misses(through, y, delta, _NODES), 0)
         root = _miss_root(joint, own, seen, innovation_root[runs])
-        best, improvement = _best_share(whiten(root, np.where(seen, misses, 0)), length)
-        t = 1 - _ramp(np.minimum(length, distance[runs])) * _ramp(improvement) * (
-            1 - best
-        )  # (10.16)
+        best, improvement = _best_share(whiten(root, misses), length)
+        distance = summary[runs, NIS] - 2 * (seen.sum(axis=(1, 2)) - 1)  # D² of (10.5)
+        t = 1 - _ramp(np.minimum(length, distance)) * _ramp(improvement) * (1 - best)  # (10.16)
     if (short := t < 1).any():  # (10.17)
-        runs, t = runs[short], t[short, None, None]
+        runs, own, t = runs[short], own[short], t[short, None, None]
         new.mean[runs] = moved(start.mean[short], 1.0, t[:, 0] * delta[short], angles)
-        new.root[runs] = tria((1 - t) * start.root[short], np.sqrt(t * (2 - t)) * new.root[runs])
+        new.root[runs] = tria((1 - t) * prior.root[own], np.sqrt(t * (2 - t)) * new.root[runs])
         summary[runs, GUARDED] = 1
 
 
-def _misses(h: Transform, y: Array, delta: Array) -> Array:
-    """y - h(x + t δ) at the nodes, less the noise's mean: (runs, m, nodes). NaN where h fails."""
+def _misses(h: Transform, y: Array, delta: Array, shares: Array) -> Array:
+    """r(t) at these shares, (runs, m, shares). It is NaN where h is undefined."""
     noise, additive, angles = h.bound.noise, h.bound.model.additive, h.bound.angles
-    at_mean = np.zeros((noise.dim, len(_NODES))) if noise and not additive else None
-    values = h.where_defined(delta[..., None] * _NODES, at_mean, y.shape[1]).mT
+    at_mean = np.zeros((noise.dim, len(shares))) if noise and not additive else None
+    values = h.where_defined(delta[..., None] * shares, at_mean, y.shape[1]).mT
     misses = (y - noise.mean if noise and additive else y)[..., None] - values
-    misses[:, angles] = np.unwrap(wrapped(misses[:, angles]))
+    if len(angles):
+        misses[:, angles] = np.unwrap(wrapped(misses[:, angles]))
     return misses
 
 

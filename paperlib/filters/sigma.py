@@ -158,12 +158,12 @@ class SigmaPointFilter(BaseFilter):
         new, kept = self._updated(belief, y, h), self._kept(belief)
         if kept is None:
             return new
-        if self._augmented and np.any(kept.redrawn):
+        if self._augmented and kept.redrawn is not False and np.any(kept.redrawn):
             # On its own, a run that has been updated would take a rule without the noise's axes.
             new.take(self._updated(belief.successor(belief.mean, belief.root), y, h), kept.redrawn)
-        orders = new.stats.summary[:, ORDER]
-        if np.count_nonzero(orders) < len(orders):
-            new.carried = kept.after_update(new.root, orders > 0)
+        summary = new.stats.summary
+        if not (summary.item(ORDER) if new.single else summary[:, ORDER].all()):
+            new.carried = kept.after_update(new.root, summary[:, ORDER] > 0)
         return new
 
     def _updated(self, belief: Belief, y: Array, h: BoundModel) -> Belief:

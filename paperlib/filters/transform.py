@@ -100,6 +100,10 @@ class Transform:
         Their angles are then followed along the line from the mean, which counts the turns.
         """
         angles = self.bound.angles
+        if len(dx) == 1:  # the usual case is settled far sooner on lists
+            drifts = ((values[0, :, j] - dx[0, j]).tolist() for j in self.bound.model.angles)
+            if all(max(drift) - min(drift) <= np.pi / 2 for drift in drifts):
+                return dx
         outputs = values.take(angles, axis=2).mT
         drift = outputs - dx.take(angles, axis=1)
         drift = drift - drift[..., :1]

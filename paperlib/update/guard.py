@@ -18,6 +18,7 @@ from ..arrays.roots import inverse, tria, whiten
 COV_BOUND = 1 / 3  # b_P, the bound on V (1 + ν) for the covariance
 TAPER_WIDTH = 2.0  # D₁ - D₀, in sigmas
 NEGLIGIBLE = 1e-16  # a gain that removes this share of a variance is rounding
+ONSET = 4.0  # c, in squared sigmas: the check of a far correction starts at c, and is full at 2c
 
 
 class Limits(NamedTuple):
@@ -59,6 +60,16 @@ def gain_scales(
         g = taper + (1 - taper) * _shortening(K, e, root, m, count)
         mean_scale[:, :m], cov_scale[:, :m] = g[:, None], (g * (2 - g))[:, None]
     return scales
+
+
+def far_length(shift: Array, rows: Array, squared_distance: Array) -> Any:
+    """δᵀ P⁻¹ δ for the correction δ, or 0 if D² is too small for (10.16) to need it.
+
+    `rows` are a root of P.
+    """
+    if not (far := squared_distance > ONSET).any():
+        return 0
+    return far * (whiten(tria(rows), shift[..., None]) ** 2).sum(axis=(1, 2))
 
 
 def significant(K: Array, root: Array) -> Any:

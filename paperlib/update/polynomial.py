@@ -22,7 +22,7 @@ from ..arrays.roots import RANK_TOLERANCE, diagonal, factor, gram_schmidt, nan_i
 from ..arrays.twins import twinned
 from . import guard
 from .moments import Joint, moments
-from .records import Correction, Policy, gate_limits, gaussian_log_likelihood, summarise
+from .records import FAR, Correction, Policy, gate_limits, gaussian_log_likelihood, summarise
 
 MONOMIAL_TOLERANCE = 1e-18  # a higher monomial with this share of its variance left adds nothing
 IMPOSSIBLE = 1e6  # an exact reading this many resolutions from an exact prediction
@@ -86,6 +86,8 @@ def update(joint: Joint, dy: Array, policy: Policy) -> Correction:
     nis = np.where(count, nis, np.nan)
     log_likelihood = gaussian_log_likelihood(nis, innovation_root)
     summary = summarise(nis, degrees * taken, guarded & taken, rejected, log_likelihood)
+    if policy.guard and order > 1:
+        summary[:, FAR] = guard.far_length(shift, L[:, p:], nis - 2 * (count - 1))
     gain = _on_monomials(bare, mean_scale) if policy.gain else np.empty((len(dy), 0, 0))
     return Correction(shift, root, innovation_root, summary, gain)
 

@@ -13,8 +13,8 @@ from ..arrays.monomials import MAX_ORDER
 from ..arrays.roots import diagonal
 from .guard import GAUSSIAN, NON_GAUSSIAN, Limits
 
-NIS, ORDER, GUARDED, REJECTED, LOG_LIKELIHOOD, RESTARTED = range(6)  # the columns of a summary
-COLUMNS = 6
+COLUMNS = 7  # of a summary. The last is from `guard.far_length`, and is not shown to users.
+NIS, ORDER, GUARDED, REJECTED, LOG_LIKELIHOOD, RESTARTED, FAR = range(COLUMNS)
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ def summarise(
     restarted: Any = False,
 ) -> Array:
     """The scalar diagnostics as one array, (..., COLUMNS)."""
-    summary = np.empty((*nis.shape, COLUMNS))
+    summary = np.zeros((*nis.shape, COLUMNS))
     for column, values in enumerate((nis, order, guarded, rejected, log_likelihood, restarted)):
         summary[..., column] = values
     return summary
