@@ -14,6 +14,7 @@ import numpy as np
 from scipy import stats
 
 import paperlib as pl
+from apparatus.field import score
 from apparatus.guard_plots import response
 from apparatus.show import say
 from apparatus.sliders import Curve, Panel, Slider, explore
@@ -51,8 +52,9 @@ rows = [[k, *(f"{kf.update(prior, y).mean[0]:.2f}" for y in (4, 100))] for k, kf
 report.table(["update", "$y = 4$", "$y = 100$"], rows)
 
 # %% [markdown]
-# The guard does two things. It scales the gain of each degree to suit the reading, and it keeps the
-# update to moments that the sigma points get right. A filter of order 1 is left as it is.
+# The guard does three things. It scales the gain of each degree to suit the reading, it keeps the
+# update to moments that the sigma points get right, and it checks a far correction against the
+# sensor's model. A filter of order 1 is left as it is.
 #
 # ## Scaling the gains
 #
@@ -119,7 +121,8 @@ report.table(["update", "$y = 4$", "$y = 100$"], rows)
 #
 # $$\gamma_1 = \zeta + (1 - \zeta)\,\tau, \qquad \Gamma_1 = \gamma_1\,(2 - \gamma_1). \tag{10.8}$$
 #
-# That $\Gamma_1$ is Joseph's form: the exact covariance after a Kalman gain scaled by $\gamma_1$.
+# That $\Gamma_1$ comes from Joseph's form, which gives the covariance after a Kalman gain scaled by a
+# fixed $\gamma_1$. Here $\gamma_1$ depends on the reading, so the result is an approximation.
 #
 # ### The constants
 #
@@ -133,10 +136,14 @@ report.table(["update", "$y = 4$", "$y = 100$"], rows)
 # | $J_1$ | points of the refined rule in one dimension | (10.11) | 11 | 11 |
 # | $J_2$ | points on each axis in two | (10.11) | 7 | 7 |
 # | $\chi$ | the contractions tried, in this order | (10.12) | 2, 4, 8 | 2, 4, 8 |
+# | $\epsilon$ | the least error allowed to $h$ | (10.13) | 1e-8 | 1e-8 |
+# | $M$ | segments along a far correction | (10.14) | 16 | 16 |
+# | $c$ | where its check starts to act | (10.16) | 4 | 4 |
 #
 # The measurement noise picks the column. Gaussian noise cannot explain an unusual reading, so the
-# state must be unusual, and it is just there that a curved model needs the polynomial: holding it
-# back loses halo orbits that the bare filter keeps. Hence the looser first column.
+# state must be unusual, and it is just there that a curved model needs the polynomial. With tighter
+# limits the filter loses runs of the three-body problem that the bare filter keeps, so the first
+# column is the looser one.
 # `pl.ExtendedFilter` always has $\tau = 1$, since its far readings may come from linearisation error.
 #
 # ### On the echo problem
@@ -211,12 +218,16 @@ explore(
 # %% [markdown]
 # ### Why the share is bounded at ordinary readings too
 #
-# On the three-valued noise of chapter 7 a cubic can vanish at all three values, and so cancel the
-# noise outright. The filter rightly removes most of the measured variance at every step. But the
+# The noise of chapter 7 takes only three values. A cubic can be zero at all three, and so cancel the
+# noise outright. The filter then rightly removes most of the measured variance at every step. But the
 # cubic's slope differs from one value to the next, so the *error* shrinks by a random factor while
-# the *covariance* shrinks by the average one. In an unlucky run the error is left behind, until it
-# is as large as the gap between two noise values. Then the cubic takes one for the other, and no
-# reading ever looks far out. The 1 in $1 + \nu_j$ slows the covariance down, so that the error keeps up.
+# the *covariance* shrinks by the average one. In an unlucky run the error stays large while the
+# covariance falls, until the error is as large as the gap between two noise values. Then the cubic
+# mistakes one value for the other, and no reading ever looks far out.
+#
+# That is why (10.6) divides by $1 + \nu_j$ and not by $\nu_j$ alone. Even at the most ordinary reading, a
+# higher degree may then remove at most the share $b_P$ of the variance. The covariance falls more
+# slowly, and the real error has time to fall with it.
 
 # %%
 problem = relative.problem()
@@ -266,7 +277,7 @@ report.record("safeguards", relative=scores, guarded=guarded)
 # \mathrm{E}[z_a z_b z_i z_j] = \bar P_{ab}\bar P_{ij} + \bar P_{ai}\bar P_{bj} + \bar P_{aj}\bar P_{bi}.
 # \end{gathered} \tag{10.10}$$
 #
-# Under Gaussian noise $K_2$ is then 0, and the QUKF is the UKF. Under any other noise it keeps what
+# Under Gaussian noise $K_2$ is then 0, and the QUKF's update is the UKF's. Under any other noise it keeps what
 # the noise's shape gives. (If such noise enters inside $h$ it is carried by the points, and closure would erase its
 # skew. There the points' moments are kept, and $\bar P_{ai}\bar P_{bj} + \bar P_{aj}\bar P_{bi}$ is added
 # to the covariance of $z_a z_b$ with $z_i z_j$.)
@@ -289,8 +300,11 @@ report.record("safeguards", relative=scores, guarded=guarded)
 # with the first $\chi$ of the table for which that is defined, and likewise for $f$. An error at a point
 # of the unrefined rule is passed on, as a UKF would pass it on.
 #
-# That is the whole guard. `tests/update/test_guard_equations.py` builds it from (10.2) to (10.12) and the table
-# alone, and matches the library's mean and covariance at near and far readings.
+# **Points are kept across a gap.** Drawing Gaussian points at every prediction would erase the skew
+# that the polynomial needs. So where a step has no reading, or its reading is rejected, the next
+# prediction sends the same points through $f$ again, and adds $Q$ by (5.1). An augmented filter first
+# frees its noise axes for the new noise: it averages the points that share a state, and adds the
+# covariance that this removes back by (5.1). Chapter 16 shows what this is worth.
 #
 # The three-body problem has six states and Gaussian noise, so it tests the exact noise moments, the
 # supported order and the closure.
@@ -307,6 +321,78 @@ report.table(["filter", "runs lost"], [[label, str(own.lost)] for label, own in 
 report.record("safeguards", three_body={label: own.lost for label, own in study.items()})
 
 # %% [markdown]
+# ## Checking a far correction
+#
+# The update knows $h$ only at the sigma points. Suppose that $h$ is nearly flat there and steep a little
+# further out. A reading from the steep part is then divided by the flat part's slope, and the
+# estimate is thrown far past the truth. So the guard calls $h$ along the correction
+# $\delta = \hat x^+ - \hat x$ of (10.3), and keeps only the share $t$ of it that agrees with the reading.
+#
+# **How far $h$ may miss.** The reading may differ from $h$ by the noise, and by as much as $h$ departs from a
+# straight line over the points. Together those have the covariance
+#
+# $$\Omega = (1 + \epsilon)\,P_{yy} - P_{yx} P^{-1} P_{xy}, \tag{10.13}$$
+#
+# where the small $\epsilon$ keeps $\Omega$ invertible for a sensor that has no noise.
+#
+# **The cost of a share.** The miss is $r(t) = y - \mathrm{E}[\eta] - h(\hat x + t\delta)$. It is computed at the
+# nodes $t = (k/M)^2$ for $k = 0, \dots, M$, and taken as a straight line between them. The cost of $t$ is
+#
+# $$J(t) = q(t) + t^2\,\delta^\top P^{-1}\delta, \qquad q(t) = r(t)^\top \Omega^{-1} r(t), \tag{10.14}$$
+#
+# or infinity on a segment with an end at which $h$ is undefined. Let $t_k$ minimise $J$ on segment $k$. The best
+# of these would jump from one segment to another as the reading changes, so we average them:
+#
+# $$\begin{gathered}
+# t^* = \sum_k w_k t_k, \qquad \Delta = q(1) - \sum_k w_k\,q(t_k), \cr
+# w_k \propto e^{-J(t_k)/2}, \qquad \sum_k w_k = 1.
+# \end{gathered} \tag{10.15}$$
+#
+# **The share that is kept.** The check acts only if the correction is long, the reading is far out by
+# (10.5), and $t^*$ improves the miss by a clear margin $\Delta$. The ramp $\rho$ brings it in gradually:
+#
+# $$\begin{gathered}
+# t = 1 - \rho\bigl(\min(\delta^\top P^{-1}\delta,\ D^2)\bigr)\,\rho(\Delta)\,(1 - t^*), \cr
+# \rho(u) = \min\bigl(1,\ \max(0,\ u/c - 1)\bigr).
+# \end{gathered} \tag{10.16}$$
+#
+# The covariance then falls by the share $t\,(2 - t)$ of what (10.3) took from it, as in (10.8):
+#
+# $$\hat x^+ \leftarrow \hat x + t\delta, \qquad P^+ \leftarrow P - t\,(2 - t)\,(P - P^+). \tag{10.17}$$
+#
+# On a linear sensor the Kalman update never overshoots, so $t = 1$. A filter that is given a `rule=` calls
+# $h$ on that rule's points alone, and so makes no check. That shows what the check is worth. The sensor
+# below is flat between two steps, and reads the first of eight states.
+
+
+# %%
+def ledges(x):
+    return 0.1 * x[..., :1] + np.tanh(4 * (x[..., :1] - 2)) + np.tanh(4 * (x[..., :1] + 3))
+
+
+drift = pl.Dynamics(np.copy, 1e-5 * np.eye(8), vectorized=True)
+gauge = pl.Sensor(ledges, 1e-4, vectorized=True)
+flat = studies.Problem(pl.Estimate(np.zeros(8), np.eye(8)), drift, gauge, 30, position=slice(1))
+truth, ys = flat.simulate(runs, seed)
+checks = {
+    "UKF": flat.filter("UKF"),
+    "unchecked": flat.filter("QCUKF-4", rule=pl.rules.cut),
+    "checked": flat.filter("QCUKF-4"),
+}
+far = {label: score(flat, kf, truth, ys) for label, kf in checks.items()}
+far = {label: {"rmse": own.rmse, "nees": own.nees.mean()} for label, own in far.items()}
+names = ["UKF", "QCUKF-4 without the check", "QCUKF-4"]
+rows = [
+    [k, f"{own['rmse']:.2f}", f"{own['nees']:.1f}"]
+    for k, own in zip(names, far.values(), strict=True)
+]
+report.table(["filter", "RMSE of the first state", "NEES for each state"], rows)
+report.record("safeguards", far=far)
+
+# %% [markdown]
+# That is the whole guard. `tests/update/test_guard_equations.py` builds it from (10.2) to (10.17) and the
+# table alone, and matches the library's mean and covariance at near and far readings.
+#
 # ## Do the constants suit only these problems?
 #
 # The guard's constants have no units, but we chose them by watching these two orbits and the eleven
@@ -339,8 +425,8 @@ report.table(*scoreboard(rows, "km", digits=4))
 # %% [markdown]
 # ## What the guard costs
 #
-# The tables above show the cost under skewed noise. Under Gaussian noise the risk is to fall back
-# where the polynomial is right even in the tails, as it is in the scalar problem of chapter 6. That
+# The tables above show the cost under skewed noise. Under Gaussian noise the risk is that the guard
+# holds back a polynomial that is right even in the tails, as it is in the scalar problem of chapter 6. That
 # has one state, so the guard also refines the rule. The middle column makes that change alone, and
 # the cost of the scales is the step from it to the last.
 
@@ -374,6 +460,9 @@ report.record("safeguards", other_noise=others, scalar=cost)
 #   270<!--=safeguards.three_body.bare_QAUKF--> to 0<!--=safeguards.three_body.QAUKF-->, and the
 #   CUKF's from 448<!--=safeguards.three_body.bare_CUKF--> to 0<!--=safeguards.three_body.CUKF-->.
 #   The tests repeat both studies on other seeds.
+# - **A far correction does not overshoot.** On the sensor with a flat middle, the check takes the
+#   QCUKF-4's RMSE from 0.53<!--=safeguards.far.unchecked.rmse--> to 0.09<!--=safeguards.far.checked.rmse-->,
+#   where the UKF has 0.22<!--=safeguards.far.UKF.rmse-->.
 # - **The same constants serve other noise.** Under the four other kinds no guarded filter loses a
 #   run or does worse than the UKF. Symmetric noise gives a quadratic nothing to use, and takes a
 #   cubic.
@@ -394,8 +483,8 @@ report.record("safeguards", other_noise=others, scalar=cost)
 #   it keeps. When an error shrinks by a random factor at every step, most runs end far below the
 #   mean square, which a few unlucky ones make up.
 #
-# A track's `guarded` says at which steps a scale fell below 1 or a model was extrapolated, and `order`
-# which order was left.
+# A track's `guarded` marks the steps at which a scale fell below 1, a correction was shortened or a
+# model was extrapolated. Its `order` gives the order of the update that was applied.
 #
 # ## Exercises
 #
