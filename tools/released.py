@@ -23,7 +23,8 @@ from released_plugin import matches
 from repeats import fingerprints
 
 LIST = Path("tools/released.toml")
-NOT_UNPACKED = ("paperlib", "figures")
+# An old copy of the plugin would be imported in place of today's.
+NOT_UNPACKED = ("paperlib/", "figures/", "tools/released_plugin.py")
 
 # Today's tests hold the two paths equal, so an old test runs once, on the path in use.
 ONE_PATH = """
@@ -47,7 +48,7 @@ def unpack(commit: str) -> Path:
     shutil.rmtree(folder, ignore_errors=True)
     with tarfile.open(fileobj=io.BytesIO(done.stdout)) as archive:
         for member in archive:
-            if member.name.split("/")[0] not in NOT_UNPACKED and member.isfile():
+            if member.isfile() and not member.name.startswith(NOT_UNPACKED):
                 path = folder / member.name
                 path.parent.mkdir(parents=True, exist_ok=True)
                 path.write_bytes(archive.extractfile(member).read())  # type: ignore[union-attr]

@@ -32,6 +32,10 @@ class Missing:
             raise AttributeError(attribute)  # pytest is looking for tests and fixtures
         self._fail()
 
+    def __mro_entries__(self, bases: Any) -> tuple[type]:
+        """As a base class, it lets a subclass be defined, and fails when one is made."""
+        return (type("Gone", (), {"__new__": self._fail}),)
+
     __call__ = __setattr__ = __getitem__ = __iter__ = __bool__ = __eq__ = __ne__ = _fail
 
 

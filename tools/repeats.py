@@ -27,10 +27,9 @@ def fingerprints(root: Path, files: list[Path]) -> dict[str, str]:
         conftests = [folder / "conftest.py" for folder in folders]
         shared = [part for file in conftests if file.exists() for part in _parts(file, lazy=True)]
         own = list(_parts(path))
+        searched = sorted({path.parent, *map(root.joinpath, IMPORT_FOLDERS)})
         for name in (name for name, *_ in own if name.startswith("test")):
-            if code := _reached(
-                name, shared + own, [path.parent, *map(root.joinpath, IMPORT_FOLDERS)]
-            ):
+            if code := _reached(name, shared + own, searched):
                 found[f"{path.relative_to(root / 'tests')}::{name}"] = digest([filters, code])
     return found
 

@@ -13,7 +13,10 @@ from toy import ROOT, Toy, commit, git
 LIBRARY = "def double(x):\n    return 2 * x\n"
 OLD_TESTS = """
 from paperlib import double
-from paperlib._inner import helper
+from paperlib._inner import Base, helper
+
+class Derived(Base):
+    pass
 
 def test_public():
     assert double(2) == 4
@@ -23,6 +26,9 @@ def test_other():
 
 def test_private():
     assert helper(1) == 2
+
+def test_private_base():
+    assert Derived()
 """
 LIST = """
 commits = ["{commit}"]
@@ -32,7 +38,7 @@ left_out = {{}}
 [[differs]]
 commits = ["{commit}"]
 reason = "A private name."
-tests = ["test_old.py::test_private"]
+tests = ["test_old.py::test_private*"]
 """
 
 
@@ -50,9 +56,13 @@ def project(tmp_path):
     for name in ("paperlib", "tests/inner", "tests/project", "tools"):
         (folder / name).mkdir(parents=True)
     (folder / "paperlib/__init__.py").write_text(LIBRARY)
-    (folder / "paperlib/_inner.py").write_text(LIBRARY.replace("double", "helper"))
+    (folder / "paperlib/_inner.py").write_text(
+        LIBRARY.replace("double", "helper") + "Base = object"
+    )
     (folder / "tests/inner/test_old.py").write_text(OLD_TESTS)
     (folder / "tests/project/test_tools.py").write_text("def test_left_out(): assert False")
+    (folder / "pyproject.toml").write_text('[tool.pytest.ini_options]\npythonpath = ["tools"]\n')
+    (folder / "tools/released_plugin.py").write_text("raise SystemError('the plugin of a release')")
     release = commit(folder)
     (folder / "paperlib/_inner.py").unlink()
     (folder / "tools/released.toml").write_text(LIST.format(commit=release))
@@ -62,7 +72,7 @@ def project(tmp_path):
 
 def test_a_lost_private_name_fails_only_the_test_that_uses_it(project):
     code, said = check(project)
-    assert code == 0 and "2 tests pass, 1 differ" in said, said
+    assert code == 0 and "2 tests pass, 2 differ" in said, said
 
 
 def test_a_fault_in_todays_library_is_found(project):
@@ -79,7 +89,7 @@ def test_a_test_runs_once_if_it_passes_and_for_each_release_if_it_fails(project)
     code, said = check(project)
     newer, older = said.splitlines()
     assert code == 0 and "2 tests pass" in newer, said
-    assert "0 tests pass, 1 differ, 0 skipped; 2 test functions are repeats" in older
+    assert "0 tests pass, 2 differ, 0 skipped; 2 test functions are repeats" in older
     assert check(project, "--after-tests")[1].count("2 test functions are repeats") == 2
 
     (project / "paperlib/__init__.py").write_text(LIBRARY.replace("2 *", "3 *"))
@@ -151,3 +161,9 @@ def test_a_shallow_clone_is_told_what_to_do(project, tmp_path):
 def test_the_list_must_be_exact(listed, fault):
     outcomes = {"a.py::t[x]": "failed", "a.py::t[y]": "passed", "a.py::tt": "passed"}
     assert faults(outcomes, listed, whole=True) == ([fault] if fault else [])
+
+
+def test_moving_a_test_into_a_folder_leaves_it_a_repeat(tmp_path):
+    before, moved = fingerprint(tmp_path, "", ""), tmp_path / "tests/inner/test_new.py"
+    Toy(tmp_path).write(moved, SUITE["tests/test_it.py"])
+    assert fingerprints(tmp_path, [moved])["inner/test_new.py::test_it"] == before
