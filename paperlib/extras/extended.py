@@ -9,7 +9,7 @@ from .. import rules
 from ..arrays import Array, inputs
 from ..filters.belief import Belief
 from ..filters.models import BoundModel, Dynamics, Model, Sensor
-from ..filters.sigma import Filter, SigmaPointFilter
+from ..filters.sigma import Filter
 from ..filters.transform import EPSILON, Transform
 from ..update.guard import GAUSSIAN, NON_GAUSSIAN
 from ..update.points import wrapped
@@ -83,8 +83,7 @@ class _Tangent(Transform):
         return slopes
 
 
-@Filter.register  # released programs may ask isinstance(kf, Filter); nothing is inherited
-class ExtendedFilter(SigmaPointFilter):
+class ExtendedFilter(Filter):
     """The EKF at `order=1`, and the quadratic EKF at `order=2`; up to order 4.
 
     Each model is replaced by its tangent at the mean, from its `jacobian` or else by central
@@ -103,8 +102,10 @@ class ExtendedFilter(SigmaPointFilter):
     ) -> None:
         rule = _RULES[inputs.whole(order, "order", 1, len(_RULES)) - 1]
         augmented = not all(getattr(model, "additive", True) for model in (dynamics, sensor))
-        policy = Policy(order, guard, gate, limits=_LIMITS)
-        super().__init__(dynamics, sensor, policy, rule=rule, augmented=augmented)
+        name = "PAUKF" if augmented else "PUKF"
+        super().__init__(name, dynamics, sensor, rule=rule, guard=guard, gate=gate, order=order)
+        self._policy = Policy(order, guard, gate, limits=_LIMITS)
+        self._keeps_points = False  # a tangent leaves them Gaussian
         self.name = ("", "Q", "C", "P")[order - 1] + "EKF"
 
     def _transform(self, bound: BoundModel, belief: Belief) -> Transform:

@@ -244,8 +244,8 @@ def sensors_by_step(
     pairs = []
     for step in range(steps):
         entry = listed[step]
-        own = shared[step] if shared else entry["sensor_args"] or {}
-        if not isinstance(own, Mapping):
+        own = shared[step] if shared else entry["sensor_args"]
+        if not isinstance(own, Mapping | None):
             raise TypeError(f"sensor_args must map names to values, and {own!r} does not")
-        pairs.append((_chosen(kf, entry["sensor"]), own))
+        pairs.append((_chosen(kf, entry["sensor"]), own or {}))
     return pairs

@@ -94,15 +94,15 @@ def _checked(bound: BoundModel, values: Any, given: tuple[int, ...]) -> Array:
 def _warn_if_coarse(bound: BoundModel, points: Array, values: AnyArray) -> None:
     """Warn if the spacing of single-precision `values` is not small beside their spread.
 
-    An output that does not vary may be constant, or may have lost all its spread to rounding. It
-    is held to the spread of f's input, or of h's noise.
+    An output that hardly varies may be constant, or may have lost its spread to rounding. For f it
+    is held to the input's spread. For h it does no harm if the noise far exceeds the spacing.
     """
     spread, before = np.ptp(values, axis=1), np.ptp(points, axis=1)
     if bound.symbol == "f" and spread.shape == before.shape:
         spread = np.where(spread > 0, spread, before)
     elif bound.noise is not None and bound.model.additive:
         with contextlib.suppress(ValueError):  # the noise has no variance, or is another size
-            spread = np.where(spread > 0, spread, np.sqrt(bound.noise.cov.diagonal()))
+            spread = np.fmax(spread, np.sqrt(bound.noise.cov.diagonal()) / _FEWEST_LEVELS)
     coarse = (spread > 0) & (spread < _FEWEST_LEVELS * np.spacing(np.abs(values).max(axis=1)))
     if (runs := coarse[before.any(axis=1)]).any():
         warnings.warn(

@@ -2,7 +2,6 @@
 
 import functools
 import warnings
-from abc import abstractmethod
 from collections.abc import Callable
 from typing import Any
 
@@ -33,33 +32,62 @@ _POINTS = ("carried", "redrawn", "printed")
 _MANY_POINTS = 10**5  # with so many, a step takes about a second
 
 
-class SigmaPointFilter(BaseFilter):
-    """Moments from the points of a rule, with the noise added afterwards or `augmented`.
+class Filter(BaseFilter):
+    """A sigma-point filter with a polynomial update.
 
-    A subclass says how a model is evaluated at the points. The arguments are as for `Filter`.
+    Args:
+        name: [order][A]UKF or [order][A]CUKF-c, as in the paper: UKF, QUKF, QCUKF-4, CACUKF-6.
+        dynamics: How the state moves.
+        sensor: What `update` measures unless it is given another sensor.
+        rule: A function of the dimension, such as `rules.cubature`, in place of the name's rule.
+            The models are then called on exactly its points. Without it, the guard takes more
+            points in one and two dimensions, and calls h along a far correction to check it.
+        guard: False leaves the paper's bare polynomial, on the rule's own points.
+        gate: Reject a reading as rare as this many standard deviations of one Gaussian component.
+        order: The degree of the update, for a name that starts with P.
+        points: Which points an update uses after a prediction. "carried" keeps the propagated
+            ones, and so their skew, and adds Q to them. "redrawn" draws Gaussian ones, as
+            filterpy does. "printed" keeps them without Q, as the paper's additive filter does;
+            that is not the Kalman filter on a linear model. A guarded polynomial filter carries
+            its points across a gap too, until there is a reading.
+        sequential: Update with each independent block of the sensor's noise in turn, each with
+            its own gate and guard. One bad component then costs only its block, and many
+            components are quick. Under a very wide prior on a curved sensor it is less accurate.
     """
-
-    name: str
-    _keeps_points = False  # whether the propagated points last until there is a reading
-    checks_corrections = False  # whether a far correction is checked against h
-    _names_thin_cut = False  # whether it has a default CUT rule, and has not yet warned of its size
 
     def __init__(
         self,
+        name: str,
         dynamics: Dynamics,
         sensor: Sensor,
-        policy: Policy,
         *,
-        rule: Callable[[int], Any],
-        augmented: bool,
+        rule: Callable[[int], Any] | None = None,
+        guard: bool = True,
+        gate: float | None = None,
+        order: int | None = None,
         points: str = "carried",
         sequential: bool = False,
     ) -> None:
+        _, self._augmented, cut = names.parse(name)
+        self._policy = Policy(names.order_of(name, order), guard, gate)
+        if rule is not None and not callable(rule):
+            raise TypeError(
+                "rule must be a function of the dimension; pass pl.rules.cubature itself, "
+                "or lambda dim: pl.rules.cut(dim, order=6)"
+            )
+        if points not in _POINTS:
+            raise ValueError(f"points must be one of {_POINTS}, not {points!r}")
+        if sequential not in (True, False):
+            raise ValueError(f"sequential must be True or False, not {sequential!r}")
         super().__init__(dynamics, sensor)
-        self._policy, self._rule, self._augmented = policy, rule, augmented
+        self.name, self._rule = name, rule or _RULES[cut]
         self._update_points, self._sequential = points, sequential
+        self._guarded = guard and self.order > 1
+        self._refines = self.checks_corrections = self._guarded and rule is None
+        self._keeps_points = self._guarded and points == "carried"  # until there is a reading
+        self._names_thin_cut = rule is None and cut is not None  # until it has done so once
         for model in (dynamics, sensor):
-            if not (model.additive or augmented):
+            if not (model.additive or self._augmented):
                 raise self._needs_augmenting(model)
         if sensor.additive:
             for noise in self._blocks(sensor, sensor.noise):  # refuse unusable noise at once
@@ -69,16 +97,20 @@ class SigmaPointFilter(BaseFilter):
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.name!r})"
 
-    @abstractmethod
-    def _transform(self, bound: BoundModel, belief: Belief) -> Transform:
-        """What evaluates the model about the belief's mean."""
-
-    @abstractmethod
-    def _needs_augmenting(self, model: Model) -> ValueError:
-        """The error for a model with additive=False, if the filter is not augmented."""
-
     def _sigma_points(self, dim: int) -> SigmaPoints:
-        return sigma_points.standard(self._rule, dim)
+        points = sigma_points.standard(self._rule, dim)
+        return sigma_points.refined(points, self.order) if self._refines and dim <= 2 else points
+
+    def _transform(self, bound: BoundModel, belief: Belief) -> Transform:
+        extrapolates = self._guarded and belief.mean.shape[1] <= 2
+        kind = ExtrapolatingTransform if extrapolates else Transform
+        return kind(bound, belief, self.dynamics.angle_index)
+
+    def _needs_augmenting(self, model: Model) -> ValueError:
+        return ValueError(
+            f"{model.symbol} has additive=False, which needs an augmented filter; "
+            f"put an A in the name {self.name}, as in AUKF, QAUKF or QACUKF-4"
+        )
 
     def point_count(self, n: int) -> int:
         if not self._augmented:
@@ -90,9 +122,8 @@ class SigmaPointFilter(BaseFilter):
         transform = self._transform(f, belief)
         predict = self._predict_augmented if self._augmented else self._predict_additive
         mean, propagated = predict(transform)
-        propagated.extrapolated = transform.extrapolated
-        if earlier := self._kept(belief):
-            propagated.extrapolated = transform.extrapolated | earlier.extrapolated
+        earlier = getattr(self._kept(belief), "extrapolated", False)
+        propagated.extrapolated = transform.extrapolated | earlier
         prediction = belief.predicted(mean, None, propagated)
         if propagated.points.signed:
             _check_signed(prediction, propagated.points)
@@ -270,77 +301,6 @@ class SigmaPointFilter(BaseFilter):
                 "without this warning; both take order=, which is 4 by default",
                 stacklevel=6,
             )
-
-
-class Filter(SigmaPointFilter):
-    """A sigma-point filter with a polynomial update.
-
-    Args:
-        name: [order][A]UKF or [order][A]CUKF-c, as in the paper: UKF, QUKF, QCUKF-4, CACUKF-6.
-        dynamics: How the state moves.
-        sensor: What `update` measures unless it is given another sensor.
-        rule: A function of the dimension, such as `rules.cubature`, in place of the name's rule.
-            The models are then called on exactly its points. Without it, the guard takes more
-            points in one and two dimensions, and calls h along a far correction to check it.
-        guard: False leaves the paper's bare polynomial, on the rule's own points.
-        gate: Reject a reading as rare as this many standard deviations of one Gaussian component.
-        order: The degree of the update, for a name that starts with P.
-        points: Which points an update uses after a prediction. "carried" keeps the propagated
-            ones, and so their skew, and adds Q to them. "redrawn" draws Gaussian ones, as
-            filterpy does. "printed" keeps them without Q, as the paper's additive filter does;
-            that is not the Kalman filter on a linear model. A guarded polynomial filter carries
-            its points across a gap too, until there is a reading.
-        sequential: Update with each independent block of the sensor's noise in turn, each with
-            its own gate and guard. One bad component then costs only its block, and many
-            components are quick. Under a very wide prior on a curved sensor it is less accurate.
-    """
-
-    def __init__(
-        self,
-        name: str,
-        dynamics: Dynamics,
-        sensor: Sensor,
-        *,
-        rule: Callable[[int], Any] | None = None,
-        guard: bool = True,
-        gate: float | None = None,
-        order: int | None = None,
-        points: str = "carried",
-        sequential: bool = False,
-    ) -> None:
-        _, augmented, cut = names.parse(name)
-        policy = Policy(names.order_of(name, order), guard, gate)
-        if rule is not None and not callable(rule):
-            raise TypeError(
-                "rule must be a function of the dimension; pass pl.rules.cubature itself, "
-                "or lambda dim: pl.rules.cut(dim, order=6)"
-            )
-        if points not in _POINTS:
-            raise ValueError(f"points must be one of {_POINTS}, not {points!r}")
-        if sequential not in (True, False):
-            raise ValueError(f"sequential must be True or False, not {sequential!r}")
-        self.name = name
-        self._guarded = guard and policy.order > 1
-        self._refines = self.checks_corrections = self._guarded and rule is None
-        self._names_thin_cut = rule is None and cut is not None
-        self._keeps_points = self._guarded and points == "carried"
-        options: Any = {"augmented": augmented, "points": points, "sequential": sequential}
-        super().__init__(dynamics, sensor, policy, rule=rule or _RULES[cut], **options)
-
-    def _sigma_points(self, dim: int) -> SigmaPoints:
-        points = sigma_points.standard(self._rule, dim)
-        return sigma_points.refined(points, self.order) if self._refines and dim <= 2 else points
-
-    def _transform(self, bound: BoundModel, belief: Belief) -> Transform:
-        extrapolates = self._guarded and belief.mean.shape[1] <= 2
-        kind = ExtrapolatingTransform if extrapolates else Transform
-        return kind(bound, belief, self.dynamics.angle_index)
-
-    def _needs_augmenting(self, model: Model) -> ValueError:
-        return ValueError(
-            f"{model.symbol} has additive=False, which needs an augmented filter; "
-            f"put an A in the name {self.name}, as in AUKF, QAUKF or QACUKF-4"
-        )
 
 
 def _propagate(

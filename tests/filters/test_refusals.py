@@ -132,3 +132,9 @@ def test_an_error_inside_a_noise_function_is_left_alone():
     kf = pl.Filter("UKF", pl.Dynamics(same), pl.Sensor(np.exp, lambda: len(1)))
     with pytest.raises(TypeError, match=r"^object of type"):
         kf.update(pl.Estimate(0, 1), 1.0)
+
+
+def test_sensor_args_that_are_not_a_mapping_are_named():
+    kf = pl.Filter("UKF", pl.Dynamics(same), pl.Sensor(lambda x, site: x - site[0], 1))
+    with pytest.raises(TypeError, match="sensor_args must map names to values"):
+        kf.run(pl.Estimate(0, 1), [1, 2], sensor_args=np.ones((2, 3)))

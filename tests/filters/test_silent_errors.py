@@ -62,8 +62,8 @@ def test_single_precision_is_named_when_it_is_too_coarse(symbol, name, vectorize
     assert kf.run(pl.Estimate(0.4, 0.01), [0.6]).mean.item() == pytest.approx(0.5667, abs=1e-3)
 
 
-def test_a_constant_output_in_single_precision_is_no_trouble():
-    sensor = pl.Sensor(lambda x: np.float32([x[0], 1]), np.eye(2))
+def test_a_nearly_constant_output_in_single_precision_is_no_trouble():
+    sensor = pl.Sensor(lambda x: np.float32([x[0], 1 + 1e-7 * x[0]]), np.eye(2))
     kf = pl.Filter("UKF", pl.Dynamics(single), sensor)
     assert kf.run(pl.Estimate([0, 7], np.diag([1, 0])), [[1, 1]]).mean[0, 0] == pytest.approx(0.5)
 
