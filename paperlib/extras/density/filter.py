@@ -21,6 +21,7 @@ from .likelihoods import Blocks, blocks_of
 from .prediction import predict, straightened, with_noise
 from .reduction import reduced, thinned
 from .restart import Rivals
+from .smoothing import GapFilter
 from .splitting import Linearised, Lineariser, rule
 from .sums import NO_ANGLES, GaussianSum
 from .update import WILD, Measurement, innovation_stats, update
@@ -81,6 +82,9 @@ class DensityFilter(BaseFilter):
 
     def point_count(self, n: int) -> int:
         return max(len(rule(n).weights), 32)
+
+    def through_gaps(self) -> BaseFilter:
+        return GapFilter(self.dynamics)
 
     def _reading_size(self, sensor: Sensor) -> int | None:
         return None if fixed_size(sensor) == 1 else fixed_size(sensor)

@@ -32,11 +32,16 @@ class Rule(NamedTuple):
     basis: Array  # points @ centring, whose rows are orthonormal
 
 
+def fine_rule(n: int) -> rules.Rule:
+    """Points of degree 5 or more, which see any curvature."""
+    return rules.gauss_hermite(1, 5) if n == 1 else rules.thin_cut(n, 4)
+
+
 @functools.lru_cache(maxsize=32)
 def rule(n: int) -> Rule:
     """A rule of degree 5 or more in the first `CURVED_AXES` axes, and two points on any other."""
     k = min(n, CURVED_AXES)
-    made = rules.gauss_hermite(1, 5) if n == 1 else rules.thin_cut(k, 4)
+    made = fine_rule(k)
     points, w, centring = made.points.T.copy(), made.weights.copy(), np.diag(made.weights**0.5)
     if n > k:
         # Differences from the centre at ±√2 give a parabola's mean and variance exactly.
@@ -165,7 +170,7 @@ class Lineariser:
         if self.model.symbol == "f" and len(angles := self.model.angles):  # on the turn that f gave
             middle = transform.values(np.zeros((len(z), n, 1)))[:, 0, angles]
             z[:, angles] = middle + wrapped(z[:, angles] - middle)
-        if transform.extrapolated is not None:
+        if transform.extrapolated is not False:
             self._extrapolated += parts.run[transform.extrapolated].tolist()
         resolution = transform.resolution(z) if self._exact else None
         if resolution is None:

@@ -54,6 +54,34 @@ def test_blank_rows_are_one_long_step(n, additive):
     assert variances[1] == pytest.approx(variances[0], rel=0.25)
 
 
+@pytest.mark.parametrize("additive", [True, False])
+def test_the_smoother_crosses_a_gap_as_it_does_one_long_step(additive):
+    (_, ys, rows), kf = tracked(40), orbit(2, additive)
+    first = np.full((40, 1, 1), 1.0)
+    wide = pl.Sensor(kf.sensor.h, 1.0, vectorized=True)  # a first reading that says little
+    smoothed = []
+    for later, dt in (ys, [0, GAP]), (rows, [0] + [1] * GAP):
+        sensors = [wide] + [kf.sensor] * later.shape[1]
+        track = kf.run(PRIOR, np.concatenate([first, later], axis=1), sensor=sensors, dt=dt)
+        smoothed.append(pl.smooth(kf, track)[0])
+    long, blank = smoothed
+    sigma = np.sqrt(long.cov.diagonal(0, 1, 2))
+    assert np.std((blank.mean - long.mean) / sigma) < 0.25
+    assert_allclose(np.sqrt(blank.cov.diagonal(0, 1, 2)).mean(axis=0), sigma.mean(axis=0), 0.25)
+
+
+@pytest.mark.parametrize("name", ["growth", "lorenz", "manoeuvres glint"])
+def test_the_smoother_helps_across_gaps_that_one_gaussian_cannot_span(name):
+    problem = CASES[name].problem
+    truth, ys = (each[:, :24] for each in problem.simulate(15))
+    ys[:, np.arange(24) % 4 < 3] = np.nan
+    kf = pl.DensityFilter(problem.dynamics, problem.sensor)
+    track = kf.run(problem.prior, ys, k=range(24))
+    smoothed = pl.smooth(kf, track)
+    assert np.std(smoothed.mean - truth) < np.std(track.mean - truth)
+    assert nees(smoothed, truth).mean() / truth.shape[2] < 1.5
+
+
 def test_a_gap_is_the_same_however_it_is_run():
     (_, _, rows), kf = tracked(3), orbit()
     rows[0, 7], rows[1, ::2, 0] = 0.0, np.cos(0.2 * np.arange(1, GAP, 2))
