@@ -61,7 +61,8 @@ names = $(basename $(notdir $(1)))
 SOURCES := $(sort $(wildcard notebooks/[0-9][0-9]_*.py))
 CHAPTERS := $(filter $(or $(NAME),%),$(filter-out $(LEFT_OUT),$(call names,$(SOURCES))))
 ifneq ($(filter-out $(call names,$(SOURCES)),$(NAME)),)
-  $(error There is no chapter "$(NAME)". NAME is one of: $(call names,$(SOURCES)))
+  COMMA := ,
+  $(error There is no chapter "$(NAME)". NAME is one of: $(subst $() ,$(COMMA) ,$(call names,$(SOURCES))))
 endif
 stamps = $(patsubst %,build/stamps/%.json,$(filter $(1),$(CHAPTERS)))
 STAMPS := $(call stamps,%)
@@ -150,7 +151,7 @@ check-portable: ## The same with two BLAS threads and numba compiling for a gene
 check-oldest: ## Run the library's tests on the oldest versions that it declares
 	@$(call require,3.11 3.12)
 	$(BASE) -m venv --clear build/oldest
-	build/oldest/bin/python -m pip install --quiet --disable-pip-version-check --only-binary :all: \
+	build/oldest/bin/python -m pip install --quiet --disable-pip-version-check --only-binary :all: --no-compile \
 		$$($(BASE) tools/oldest.py) 'pandas==2.2.*' 'pyparsing<3.3' hypothesis pytest pytest-xdist
 	export NUMBA_CACHE_DIR="$$PWD/build/oldest/numba"; \
 		build/oldest/bin/python tools/isolation.py -c 'import paperlib; assert paperlib.accelerate()' && \

@@ -22,7 +22,7 @@ jobs:
       fail-fast: false
       matrix:
         # Each entry is a job, which runs these steps of .ci/run.
-        steps: [lint pins, tests, released, hostile newest conda, oldest, portable, book]
+        steps: [lint pins, tests, released, hostile newest conda, oldest_whole, portable, book]
     steps:
       - uses: actions/checkout@v5
         with:

@@ -39,10 +39,13 @@ def ci(tmp_path):
         folder.write(name, (ROOT / name).read_text())
     folder.write("bin/make", '#!/bin/sh\necho "make $1 DATA=$DATA"\ntest "$1" != "$FAILING"\n')
     (folder / "bin/make").chmod(0o755)
-    for name in ("awk", "bash", "dirname", "mktemp", "rm"):
+    for name in ("awk", "bash", "cat", "cut", "dirname", "mktemp", "rm", "tee"):
         (folder / "bin" / name).symlink_to(shutil.which(name))
 
-    def run(*steps, **settings):
+    def run(*steps, micromamba="", **settings):
+        if micromamba:
+            folder.write("bin/micromamba", f"#!/bin/sh\n{micromamba}\n")
+            (folder / "bin/micromamba").chmod(0o755)
         env = {"PATH": str(folder / "bin"), "CHROMIUM": "installed", **settings}
         command = ["bash", ".ci/run", *steps]
         return subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True)
@@ -70,6 +73,8 @@ def test_the_jobs_of_the_workflow_run_every_check_and_get_the_data_that_they_rea
 def test_a_failing_check_or_an_unknown_step_fails_the_run(ci):
     done = ci(FAILING="check-released")
     assert done.returncode != 0 and "make check-released" in done.stdout
+    done = ci(micromamba="exit 1")  # in the steps that run beside the others
+    assert done.returncode != 0 and "=== newest" in done.stdout and "summary" not in done.stdout
     done = ci("lint", "lnit")
     assert done.returncode != 0 and "no step 'lnit'" in done.stderr and not done.stdout
 
