@@ -1,51 +1,40 @@
 # %% [markdown]
 # # 13. Your own problem
 #
-# **You have a log and no ground truth. Which filter should you use?** This is a template to copy:
-# load, run a UKF, look, learn the noise, compare, and keep the result. It needs none of the earlier
-# chapters, and runs in any folder, as a notebook or a script, given `paperlib` and pandas.
+# **You have a log of measurements and no ground truth. Which filter should you use?** This chapter is a
+# template that answers that question. Copy it, **edit its first two code cells**, and run it. It runs in any
+# folder, as a notebook or as a script, and needs only `paperlib` and pandas.
 #
-# An underwater vehicle finds its position from acoustic ranges to three beacons. **The log is
-# simulated**, so at the very end we can check our choice against a truth that no step has used.
+# In our example an underwater vehicle finds its position from acoustic ranges to three beacons. **The log
+# is simulated**, so at the very end we can check our choice against a truth that no step has used.
 # Chapter 11 takes similar steps on measured data.
-
-# %%
-import csv
-import io
-import sys
-from pathlib import Path
-
-import numpy as np
-import pandas as pd
-
-import paperlib as pl
-from paperlib import report, studies
-
-
-def show(figure, name):
-    """Show a figure in a notebook. A script saves it instead."""
-    if "ipykernel" in sys.modules:
-        report.figure(figure, name)
-    else:
-        figure.savefig(f"{name}.png")
-
+#
+# ## 1. Describe the problem
+#
+# The first cell names the log. It is a CSV file with a column of times and a column for each reading.
 
 # %% tags=["parameters"]
-steps = 1000  # pings in the log, one a second
-runs = 20  # further dives, for the check at the end
-seed = 0  # of the simulation
-gate_std = 6.0  # reject a reading as rare as this many standard deviations
+file = None  # the path of your log, such as "my_log.csv"; None simulates our example
+gate_std = 6.0  # reject a reading that is as rare as this many standard deviations
+seed = 0  # of the simulation and the confidence intervals
+steps = 1000  # for our example only: the rows of the simulated log, one a second
+runs = 20  # for our example only: further dives, for the check at the end
 
 # %% [markdown]
-# ## 1. Write the models
-#
-# The state is position and velocity in the plane, in m and m/s. Each function takes states of shape
-# `(..., 4)`, so we can pass `vectorized=True`, which is much faster. The prior describes the vehicle one
-# second before the log starts.
+# The second cell holds the models. Our state is the position and velocity in the plane.
 
 # %%
-COLUMNS = ["west", "east", "north"]  # the log's readings, in the order of `ranges`
-UNITS = ["m", "metres", "meters"]  # how the log may spell their unit
+import numpy as np
+
+import paperlib as pl
+
+STATES = {"x": "m", "y": "m", "vx": "m/s", "vy": "m/s"}  # the name and unit of each state
+READINGS = {"west": "m", "east": "m", "north": "m"}  # the log's columns that `measure` predicts
+INPUTS = {}  # other columns that the models need, such as {"beacon_x": "m", "thrust": "N"}
+TIME, TIME_UNIT = "time", None  # give a unit, such as "ms", if the log holds bare numbers
+SHARED_NOISE = True  # True if all readings have the same error distribution, and so one unit
+PRIOR_AGE = 1.0  # how many seconds before the first row the prior holds; it may be 0
+
 BEACONS = np.array([[0.0, 0.0], [800.0, 0.0], [400.0, 700.0]])
 
 
@@ -53,67 +42,106 @@ def move(x, dt):
     return x + dt * x @ np.eye(4, k=-2)
 
 
-def ranges(x):
+def measure(x):
     return np.linalg.norm(x[..., None, :2] - BEACONS, axis=-1)
 
 
-# %%
 dynamics = pl.Dynamics(move, lambda dt: dt * np.diag([0, 0, 1e-4, 1e-4]), vectorized=True)
+rough_sensor = pl.Sensor(measure, np.eye(3), vectorized=True)  # a guess: each error is about 1 m
 prior = pl.Estimate([300, 200, 0.2, 0], np.diag([1, 1, 0.1, 0.1]) ** 2)
 
 # %% [markdown]
+# After the state `x`, your functions can ask for any of these arguments by name. Each is a single number.
+#
+# | argument | its value at each row of the log |
+# |---|---|
+# | `dt` | The seconds since the previous row. |
+# | `t` | The row's time in seconds: the log's own number, or for dates and times of day, the seconds since the first row. |
+# | a name in `INPUTS` | The row's value in that column. `move` gets it for the step that ends at that row. It may be empty where only missing readings depend on it. |
+#
+# With `vectorized=True` a function takes many states at once, in an array of shape `(..., n)`, which is much
+# faster. Leave it out for a function that takes one state. Both noises must be additive.
+#
+# <details>
+# <summary>Another second cell: a spacecraft, with an ODE, unlike units and a moving beacon</summary>
+#
+# A relay satellite measures the range and bearing of a spacecraft, and the log holds the relay's position.
+# The log may give the range in m and the bearing in degrees, if its header says so.
+#
+# ```python
+# import numpy as np
+# from scipy.integrate import solve_ivp
+#
+# import paperlib as pl
+#
+# STATES = {"x": "km", "y": "km", "z": "km", "vx": "km/s", "vy": "km/s", "vz": "km/s"}
+# READINGS = {"range": "km", "azimuth": "rad", "elevation": "rad"}
+# INPUTS = {"x": "km", "y": "km", "z": "km"}
+# TIME, TIME_UNIT = "time", None
+# SHARED_NOISE = False
+# PRIOR_AGE = 0.0
+#
+#
+# def gravity(t, flat):
+#     r, v = np.hsplit(flat.reshape(-1, 6), 2)
+#     return np.hstack([v, -398600.4 * r / np.linalg.norm(r, axis=1, keepdims=True) ** 3]).ravel()
+#
+#
+# def move(state, dt):
+#     found = solve_ivp(gravity, (0, dt), state.ravel(), rtol=1e-10, atol=1e-10)
+#     return found.y[:, -1].reshape(state.shape)
+#
+#
+# def measure(state, x, y, z):
+#     dx, dy, dz = (state[..., :3] - [x, y, z]).T
+#     level = np.hypot(dx, dy)
+#     return np.array([np.hypot(level, dz), np.arctan2(dy, dx), np.arctan2(dz, level)]).T
+#
+#
+# dynamics = pl.Dynamics(move, lambda dt: dt * np.diag([0, 0, 0, 1, 1, 1]) * 1e-13, vectorized=True)
+# rough_sensor = pl.Sensor(measure, np.diag([0.02, 1e-4, 1e-4]) ** 2, angles=[1], vectorized=True)
+# prior = pl.Estimate([7000, 0, 0, 0, 6.5, 3.8], np.diag([0.1] * 3 + [1e-4] * 3) ** 2)
+# ```
+#
+# </details>
+#
 # ## 2. Load the log
 #
-# To use a log of your own, name it here. It needs a column `time`, and those of `COLUMNS`.
-
-# %%
-file = None  # or "my_log.csv"
-
-# %% [markdown]
-# Without one we simulate it. Echoes make the ranges too long, a few replies are nonsense, a tenth never
-# come, and ten seconds are lost.
-
+# You need not read or edit the three folded cells. The first two read a CSV file as people save it: under a
+# title, with any of the usual separators, and with units in brackets after the names or in the row below.
+# They convert common units of time, length, speed and angle to yours. A column with no unit is taken to be in
+# yours already, but bare numbers for the time need `TIME_UNIT`. Whatever could mean two things is refused, such
+# as 1,300 where nothing shows whether the comma marks decimals or thousands.
 
 # %% tags=["hide-input"]
-# The simulation
-def simulate():
-    """The true states and the pings of several dives. The first is the log."""
-    ideal = pl.Sensor(ranges, np.zeros((3, 3)), vectorized=True)
-    world = studies.Problem(prior, dynamics, ideal, steps, {"dt": 1.0})
-    truths, exact = world.simulate(1 + runs, seed)
-    rng, shape = np.random.default_rng([seed, 0, 1]), exact.shape
-    pings = exact + rng.normal(0, 0.15, shape) + rng.gamma(1.5, 0.6, shape)
-    pings += (rng.random(shape) < 0.005) * rng.uniform(20, 100, shape)
-    pings[rng.random(shape) < 0.1] = np.nan
-    return truths, pings
+# Imports, and reading the cells of a CSV file
+# ruff: noqa: E402
+import csv
+import functools
+import inspect
+import io
+import sys
+from pathlib import Path
+
+import pandas as pd
+from scipy import special, stats
+
+from paperlib import report, studies
 
 
-def simulated_file():
-    times = pd.date_range("2026-03-01 09:00", periods=steps, freq="s", name="time")
-    table = pd.DataFrame(simulate()[1][0].round(2), times, COLUMNS)
-    return table.drop(times[steps // 4 :][:10]).to_csv().encode()
-
-
-# %% [markdown]
-# ### A reader for logs as people save them
-#
-# You can skip to the last cell of this section. The reader first finds the header, under any title and
-# with any of the usual separators, and keeps the columns that we need as text. A unit may follow a
-# column's name in brackets, or stand in the row below.
-
-
-# %%
 def find_header(lines, names):
-    """The header's place among the lines, its separator, and its names and units."""
+    """The header's place among the lines, its separator, its cells, and where each name is."""
     for top, line in enumerate(lines[:100]):
         for separator in ",;\t|":
-            trimmed = line.lower().rstrip(separator + " \n")
-            row = next(csv.reader([trimmed], delimiter=separator, skipinitialspace=True))
-            parts = [cell.replace("[", "(").partition("(") for cell in row]
-            header = [name.strip("# \t") for name, _, _ in parts]
-            header = ["time" if name in ("t", "timestamp", "seconds") else name for name in header]
-            if all(header.count(name) == 1 for name in names):
-                return top, separator, header, [unit for _, _, unit in parts]
+            trimmed = line.rstrip(separator + " \n")
+            header = next(csv.reader([trimmed], delimiter=separator, skipinitialspace=True))
+            header = [cell.strip("# \t") for cell in header]
+            found = [cell.lower().replace("[", "(").partition("(")[0].strip() for cell in header]
+            if "time" in names and "time" not in found:
+                others = {"t", "timestamp", "seconds"} - set(names)
+                found = ["time" if name in others else name for name in found]
+            if all(found.count(name) == 1 for name in names):
+                return top, separator, header, [found.index(name) for name in names]
     raise ValueError(f"no line of the log names each of {names} once; rename its columns")
 
 
@@ -136,25 +164,38 @@ def read_rows(lines, top, separator, width):
 
 
 def read_cells(data, names):
-    """The named columns as text, indexed by line number; their units; and the separator."""
-    encoding = "utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-    lines = io.StringIO(data.decode(encoding, errors="replace"), newline=None).readlines()
-    top, separator, header, units = find_header(lines, names)
+    """The log as text, indexed by line number; the titles of the named columns; the separator."""
+    if data[:2] in (b"\xff\xfe", b"\xfe\xff"):
+        text = data.decode("utf-16")
+    else:
+        try:
+            text = data.decode("utf-8-sig")
+        except UnicodeDecodeError:
+            text = data.decode("cp1252", errors="replace")
+    lines = io.StringIO(text, newline=None).readlines()
+    top, separator, header, places = find_header(lines, [name.lower() for name in names])
     rows = read_rows(lines, top, separator, len(header))
-    cells = pd.DataFrame(rows.values(), list(rows), header, dtype=object)[names]
-    units = pd.Series(units, header)[names]
-    if not cells.iloc[0].str.match(r"\W*\d").any():  # a row of units
-        units, cells = units.where(units != "", cells.iloc[0]), cells.iloc[1:]
-    return cells, units.str.strip("()[]- ").str.lower(), separator
+    cells = pd.DataFrame(rows.values(), list(rows), header, dtype=object)
+    if not cells.iloc[0, places].str.match(r"\W*\d").any():  # a row of units joins the header
+        units = cells.iloc[0].str.strip("()[]- ")
+        header = [f"{h} ({u})" if u and not unit_in(h) else h for h, u in units.items()]
+        cells = cells.iloc[1:].set_axis(header, axis=1)
+    titles = [header[place] for place in places]
+    return cells.drop_duplicates(titles), titles, separator
 
 
-# %% [markdown]
-# Then it turns the text into numbers and times. Whatever could mean two things is refused: 1,300 where
-# nothing shows whether the comma marks decimals or thousands, and 11/03/2026 where no other date shows
-# which is the month.
+def unit_in(title):
+    return title.replace("[", "(").partition("(")[2].strip(")] ")
 
 
-# %%
+# %% tags=["hide-input"]
+# Turning the cells into numbers and times
+SCALES = [  # units that convert to each other
+    {"s sec seconds": 1, "ms": 1e-3, "us µs μs": 1e-6, "ns": 1e-9, "min": 60, "h": 3600},
+    {"m metres meters": 1, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "ft": 0.3048},
+    {"m/s": 1, "km/s": 1e3, "mm/s": 1e-3, "km/h": 1 / 3.6},
+    {"rad radians": 1, "mrad": 1e-3, "deg degrees °": np.pi / 180},
+]
 # 2026-03-11, or 11 Mar 2026 and 11/03/2026, or Mar 11 09:00:00 2026
 DATE = r"\d{4}[-/.]\w+[-/.]\d|\w+[-/. ]+\w+[-/., ]+\d{4}|:\d\d.* \d{4}"
 
@@ -191,15 +232,27 @@ def read_dates(cells):
     return pd.to_datetime(cells, format="mixed", dayfirst=day_first, utc=True, errors="coerce")
 
 
-def read_seconds(cells, unit, separator):
-    """Seconds from a column of seconds, of times of day, or of dates."""
+def factor(name, given, wanted):
+    """What to multiply a column by, to turn its `given` unit into the `wanted` one."""
+    if given.lower() in ("", wanted.lower()):
+        return 1.0
+    for scales in SCALES:
+        sizes = {word: size for words, size in scales.items() for word in words.split()}
+        if given.lower() in sizes and wanted.lower() in sizes:
+            return sizes[given.lower()] / sizes[wanted.lower()]
+    raise ValueError(f"the log gives {name} in {given}; convert it to {wanted}")
+
+
+def read_seconds(cells, default_unit, separator):
+    """Seconds from a column of numbers. Times of day and dates count from the earliest."""
     refuse(cells, ~cells.str.contains(r"\d"), "is not a time")
     if not cells.str.contains(f":|{DATE}").any():
-        seconds = read_numbers(cells, separator)
-        plausible = not unit and 1e-3 < seconds.sort_values().diff().median() < 100
-        if not (plausible or unit in ("s", "sec", "seconds")):
-            raise ValueError("the times may not be in seconds; give seconds, headed 'time (s)'")
-        return seconds
+        unit = unit_in(cells.name) or ("s" if cells.name.lower() == "seconds" else default_unit)
+        if not unit:
+            raise ValueError("the log's times have no unit; set TIME_UNIT, such as 's' or 'ms'")
+        if default_unit and factor("the time", unit, default_unit) != 1:
+            raise ValueError(f"the log's times are in {unit}, but TIME_UNIT is {default_unit!r}")
+        return read_numbers(cells, separator) * factor("the time", unit, "s")
     if cells.str.fullmatch(r"\d+:\d\d:\d\d(\.\d+)?").all():
         times = pd.to_timedelta(cells)
         refuse(cells, times.diff().abs() > pd.Timedelta(hours=12), "may be another day; add dates")
@@ -209,147 +262,307 @@ def read_seconds(cells, unit, separator):
     return (times - times.min()).dt.total_seconds()
 
 
-# %%
-def read_log(data, columns, allowed_units):
-    """A CSV file's bytes as a table in order of time, whose index is seconds from the start."""
-    cells, units, separator = read_cells(data, ["time", *map(str.lower, columns)])
-    cells = cells.drop_duplicates()
-    log, seconds = cells[["time"]].copy(), read_seconds(cells["time"], units["time"], separator)
-    for name in columns:
-        if (unit := units[name.lower()]) not in ["", *map(str.lower, allowed_units)]:
-            raise ValueError(f"the log gives {name} in {unit}; convert it to {allowed_units[0]}")
-        log[name] = read_numbers(cells[name.lower()], separator)
-    repeated = (log[columns].notna().groupby(seconds).cumsum() > 1).any(axis=1)
-    refuse(cells["time"], repeated, "repeats a time; was the clock reset, or rounded on saving?")
-    return log.set_index((seconds - seconds.min()).rename("seconds")).sort_index(kind="stable")
+def read_log(data, time, time_unit, readings, inputs):
+    """The numbers that we need, indexed by seconds; the whole log as text; and its separator."""
+    units = readings | inputs
+    cells, (time, *titles), separator = read_cells(data, [time, *units])
+    seconds, log = read_seconds(cells[time], time_unit, separator), pd.DataFrame()
+    for (name, unit), title in zip(units.items(), titles, strict=True):
+        log[name] = read_numbers(cells[title], separator) * factor(name, unit_in(title), unit)
+    repeated = (log[list(readings)].notna().groupby(seconds).cumsum() > 1).any(axis=1)
+    refuse(cells[time], repeated, "repeats a time; was the clock reset, or rounded on saving?")
+    order = seconds.sort_values(kind="stable").index
+    return log.loc[order].set_index(seconds[order].rename("t")), cells.loc[order], separator
 
 
 # %% [markdown]
-# An empty cell is a ping with no reply, and needs no filling. We learn from the first half of the log,
-# and keep the second for judging.
+# The third simulates our example's log. Echoes make the ranges too long, a few replies are nonsense, a tenth
+# never come, and ten seconds are lost.
+
+
+# %% tags=["hide-input"]
+# The simulation
+def simulate():
+    """The true states and the readings of several dives. The first is the log."""
+    if list(READINGS) != ["west", "east", "north"] or INPUTS:
+        raise ValueError("only our example can be simulated; set `file` to the path of your log")
+    ideal = pl.Sensor(measure, np.zeros((3, 3)), vectorized=True)
+    world = studies.Problem(prior, dynamics, ideal, steps, {"dt": 1.0})
+    truths, exact = world.simulate(1 + runs, seed)
+    rng, shape = np.random.default_rng([seed, 0, 1]), exact.shape
+    pings = exact + rng.normal(0, 0.15, shape) + rng.gamma(1.5, 0.6, shape)
+    pings += (rng.random(shape) < 0.005) * rng.uniform(20, 100, shape)
+    pings[rng.random(shape) < 0.1] = np.nan
+    return truths, pings
+
+
+def simulated_file():
+    times = pd.date_range("2026-03-01 09:00", periods=steps, freq="s", name="time")
+    table = pd.DataFrame(simulate()[1][0].round(2), times, list(READINGS))
+    return table.drop(times[steps // 4 :][:10]).to_csv().encode()
+
+
+# %% [markdown]
+# An empty cell is a missing reading, and needs no filling. Check that the time steps below are what you expect.
 
 # %%
-log = read_log(Path(file).read_bytes() if file else simulated_file(), COLUMNS, UNITS)
-ys, dt, half = log[COLUMNS].to_numpy(), np.diff(log.index, prepend=-1.0), len(log) // 2
+data = Path(file).read_bytes() if file else simulated_file()
+log, log_text, separator = read_log(data, TIME, TIME_UNIT, READINGS, INPUTS)
+ys, t = log[list(READINGS)].to_numpy(), log.index.to_numpy()
+dt = np.diff(t, prepend=t[0] - PRIOR_AGE)
 print(log.head(), end="\n\n")
-print(f"{len(log):,} rows, {np.isnan(ys).mean():.0%} of the readings missing.")
-print(f"The usual step is {np.median(dt):g} s, and the longest {dt.max():g} s.")
+print(f"{len(log):,} rows, with {np.isnan(ys).mean():.0%} of the readings missing.")
+print(f"The usual time step is {np.median(dt):g} s, and the longest is {dt.max():g} s.")
+
+# %% [markdown]
+# We will learn from the first half of the log, and keep the second half for judging the filters. One more
+# folded cell checks the description, and hands each function the arguments that it asks for.
+
+# %% tags=["hide-input"]
+# Checks, the models' arguments, and showing a figure
+if len(STATES) != len(prior.mean):
+    raise ValueError(f"STATES names {len(STATES)} states, but the prior has {len(prior.mean)}")
+if SHARED_NOISE and len(set(READINGS.values())) > 1:
+    raise ValueError("readings in unlike units cannot share a noise; set SHARED_NOISE = False")
+if not (dynamics.additive and rough_sensor.additive) or callable(rough_sensor.noise):
+    raise ValueError("the template needs additive noises, and a sensor noise that is constant")
+if PRIOR_AGE < 0:
+    raise ValueError("PRIOR_AGE must be 0 or more; the prior cannot be later than the first row")
+half = len(log) // 2
+
+
+def arguments(model, rows):
+    """The values at these rows of the arguments that a model's function or its noise names."""
+    functions = filter(callable, [model.function, model.noise])
+    asked = {name for each in functions for name in inspect.signature(each).parameters}
+    asked.discard(next(iter(inspect.signature(model.function).parameters)))  # the state
+    offered = {"dt": dt, "t": t} | {name: log[name].to_numpy() for name in INPUTS}
+    return {name: values[rows] for name, values in offered.items() if name in asked}
+
+
+def schedule(rows):
+    """The keyword arguments with which `run` filters these rows."""
+    return arguments(dynamics, rows) | {"sensor_args": arguments(rough_sensor, rows)}
+
+
+def exact_reading(x, row):
+    """What the sensor would read at this state and row, with no noise."""
+    states = x[None] if rough_sensor.vectorized else x
+    return np.ravel(rough_sensor.function(states, **arguments(rough_sensor, row)))
+
+
+# An input may be empty where only missing readings depend on it. Any value will then do.
+for row in np.flatnonzero(log[list(INPUTS)].isna().any(axis=1)):
+    needed = np.isnan(exact_reading(prior.mean, row)) & np.isfinite(ys[row])
+    if needed.any() or np.isnan(list(arguments(dynamics, row).values())).any():
+        raise ValueError(f"line {log_text.index[row]} of the log lacks an input; fill it in")
+for name in INPUTS:
+    log[name] = log[name].ffill().bfill()
+
+
+def show(figure, name):
+    """Show a figure in a notebook. A script saves it instead."""
+    if "ipykernel" in sys.modules:
+        report.figure(figure, name)
+    else:
+        figure.savefig(f"{name}.png")
+
 
 # %% [markdown]
 # ## 3. Run a UKF, and look
 #
-# Start with what a data sheet might say, an error of 1 m, and a wide gate.
+# We start with a UKF that has the guessed noise. Its gate rejects a reading that is far from the prediction.
 
 # %%
-rough = pl.Filter("UKF", dynamics, pl.Sensor(ranges, np.eye(3), vectorized=True), gate=gate_std)
-first = rough.run(prior, ys[:half], dt=dt[:half])
-if first.rejected.mean() > 0.5:
+rough = pl.Filter("UKF", dynamics, rough_sensor, gate=gate_std)
+first_half = schedule(slice(half))
+first = rough.run(prior, ys[:half], **first_half)
+if first.rejected.sum() > 0.5 * np.isfinite(ys[:half]).any(axis=1).sum():
     raise ValueError("the gate rejects most of the log; check the prior, the models and the units")
-show(pl.plot(first), "fig23_own_first_look")
+
+figure = pl.plot(first)  # it draws at most 9 states and 6 readings
+labels = [f"{name} ({unit})" for name, unit in STATES.items()][:9]
+labels += [f"{name}\ninnovation ({unit})" for name, unit in READINGS.items()][:6]
+for axes, label in zip(figure.axes[::2], labels, strict=False):
+    axes.set_ylabel(label)
+show(figure, "fig23_own_first_look")
 
 # %% [markdown]
 # **Figure 13.1.** The rough UKF on the first half of the log: its states, and below them the checks on its
 # innovations, which need no truth.
 #
-# Take the checks from the bottom up.
+# An innovation is a reading minus the filter's prediction of it. Read the checks from the bottom up.
 #
-# - **The NIS** should average 1 for each component. If it is far off, so is a variance.
-# - **The histogram** should follow the bell. This one leans to the right, and the innovations sit above
-#   zero: echoes make a range too long. A better filter can use that.
-# - **The crosses** are a few nonsense replies, which the gate caught.
-# - **The autocorrelation** should stay within its band. Here it stays positive at every lag, the mark
-#   of a bias, which a noise model can carry. Had it decayed from a high start, the errors would last
-#   from ping to ping, and would need [bias states](../docs/recipes.md#errors-correlated-in-time) first.
+# - **The normalised innovation squared (NIS)** should average 1 for each component of the reading. If it is far
+#   from 1, the process noise or the sensor's noise has the wrong size.
+# - **The histogram** should follow the Gaussian curve. Ours is skewed to the right and centred above zero,
+#   because echoes make a range too long. A better filter can use that shape.
+# - **The crosses** mark the rows that the gate rejected, which here hold a nonsense reply.
+# - **The autocorrelation** should stay within its band. Ours is equally high at every lag, which is the sign
+#   of a constant bias, and a noise model can include a bias. If it starts high and then decays, the errors are
+#   correlated in time, and you should first add [bias states](../docs/recipes.md#Errors-correlated-in-time).
 #
 # ## 4. Learn the noise
 #
-# `pl.learn_noise` takes what `run` takes. We blank the pings that the gate refused: one wild value would
-# swamp the higher moments that a polynomial filter needs. The beacons are alike, so they share one
-# distribution, which is the default.
+# `pl.learn_noise` estimates the distribution of the sensor's errors from the readings alone. We first remove
+# the readings that the gate rejected, because one wild value would dominate the higher moments that a
+# polynomial filter needs.
 
 # %%
-clean = np.where(first.rejected[:, None], np.nan, ys[:half])
-noise = pl.learn_noise(rough, prior, clean, dt=dt[:half])
-sensor = pl.Sensor(ranges, noise, vectorized=True)
+clean = np.where(first.rejected_components, np.nan, ys[:half])
+noise = pl.learn_noise(rough, prior, clean, shared=SHARED_NOISE, **first_half)
+distributions = noise.blocks if len(READINGS) > 1 else [noise]  # one for each reading
+h, angles, vectorized = rough_sensor.function, list(rough_sensor.angles), rough_sensor.vectorized
+sensor = pl.Sensor(h, noise, angles=angles, vectorized=vectorized)
 ukf = pl.Filter("UKF", dynamics, sensor, gate=gate_std)
 
 # %% [markdown]
-# Does it fit? With no truth, the nearest thing to an error is a reading less the range to the smoothed
-# track. The track has errors of its own, so expect a likeness and not a match.
+# Does it fit? Without the truth we cannot see the errors themselves. The nearest thing is a residual: a reading
+# minus what the sensor would read on the smoothed track. That track has errors of its own, so expect the
+# histogram to resemble the model, and not to match it.
 
 # %%
-smoothed = pl.smooth(ukf, ukf.run(prior, clean, dt=dt[:half]))
-residuals = clean - ranges(smoothed.mean)
-figure = noise.blocks[0].plot(residuals.ravel())
-for axes in figure.axes:
-    axes.set(xlabel=f"error ({UNITS[0]})", ylabel=f"density (1/{UNITS[0]})")
-show(figure, "fig33_own_noise")
+smoothed = pl.smooth(ukf, ukf.run(prior, clean, **first_half))
+residuals = clean - [exact_reading(x, row) for row, x in enumerate(smoothed.mean)]
+residuals[:, angles] = (residuals[:, angles] + np.pi) % (2 * np.pi) - np.pi
+
+for j, (name, unit) in enumerate(list(READINGS.items())[: 1 if SHARED_NOISE else None]):
+    figure = distributions[j].plot(residuals.ravel() if SHARED_NOISE else residuals[:, j])
+    for axes in figure.axes:
+        axes.set_xlabel(f"error ({unit})" if SHARED_NOISE else f"error of {name} ({unit})")
+        axes.set_ylabel(f"density (per {unit})")
+    show(figure, "fig33_own_noise" if SHARED_NOISE else f"fig33_own_noise_{j}")
 
 # %% [markdown]
 # **Figure 13.2.** The learned noise model, over a histogram of the residuals from the smoothed track. The
 # right panel has a logarithmic scale, to show the tails.
 #
-# ## 5. Compare
+# ## 5. Compare the filters
 #
-# `pl.advise` tries each filter on one simulated update, from a typical prediction. *Worth* is the
-# information that it draws from a reading, where the UKF draws 1. Take its advice as a short list.
+# `pl.advise` tries each filter on one simulated update, from a typical prediction. Its column *worth* is the
+# information that a filter draws from a reading, relative to the UKF. We use its advice as a short list.
 
 # %%
-advice = pl.advise(ukf.predict(first[-1], dt=np.median(dt)), sensor, samples=5000)
+row = np.flatnonzero(dt[:half] <= np.median(dt[:half]))[-1]  # a late row that follows no gap
+typical = ukf.predict(first[row - 1], **arguments(dynamics, row))
+h_there = functools.partial(h, **arguments(sensor, row))
+sensor_there = pl.Sensor(h_there, noise, angles=angles, vectorized=vectorized)
+advice = pl.advise(typical, sensor_there, samples=5000, seed=seed)
 print(advice)
 
 # %% [markdown]
-# That trusts the noise model. The half that we kept back does not: a better filter predicts the next
-# ping better. We score each forecast by the log-density of its miss under the learned noise, the same
-# yardstick for all. (`log_likelihood` would not do, since only the density filter's knows the shape.)
+# That advice trusts the noise model. The second half of the log gives an independent test, because a better
+# filter predicts the next reading better. We run the QUKF, the filter that was advised, the highest order that
+# `pl.advise` could afford, and the density filter of chapter 14.
 
 # %%
 filters = {"rough UKF": rough, "UKF": ukf}
-for name in "QUKF", "CCUKF-6", advice.name:
-    filters[name] = pl.Filter(name, dynamics, sensor, gate=gate_std)
+for name in "QUKF", advice.name, list(advice.trials)[-1]:
+    if name in advice.trials:
+        filters.setdefault(name, pl.Filter(name, dynamics, sensor, gate=gate_std))
 filters["density"] = pl.DensityFilter(dynamics, sensor, gate=gate_std)
-tracks = {name: kf.run(prior, ys, dt=dt) for name, kf in filters.items()}
-
-
-def forecast_score(track):
-    misses = ys[half:] - ranges(move(track.mean[half - 1 : -1], dt[half:, None]))
-    usual = np.isfinite(misses) & ~tracks["UKF"].rejected[half:, None]
-    logs = noise.blocks[0].logpdf(np.where(usual, misses, 0).ravel()).reshape(misses.shape)
-    return (logs * usual).sum(axis=1)
-
-
-# %%
-gains = {}
-for name, track in tracks.items():
-    gain = forecast_score(track) - forecast_score(tracks["UKF"])
-    gains[name] = studies.block_bootstrap(np.mean, gain, block=max(half // 20, 1), seed=seed)
-chosen = max(gains, key=lambda name: gains[name].low)
-print(pd.DataFrame(gains.values(), list(gains), ["gain for each ping", "from", "to"]).round(2))
-print(f"The surest gain is that of the {chosen} filter.")
+tracks = {name: kf.run(prior, ys, **schedule(slice(None))) for name, kf in filters.items()}
 
 # %% [markdown]
-# The intervals are 95%, from resampling stretches of the log, and we take the filter with the highest
-# lower end. If all of yours include 0, that is the UKF. Where two overlap widely, either will serve.
+# We score each prediction by the log-density of its error. The density is the same for all filters: the learned
+# noise, widened by the UKF's uncertainty about the state. (A track's `log_likelihood` would favour the density
+# filter, since the others assume a Gaussian there.) A filter's *gain* is its mean score for a row minus the
+# UKF's, with a 95% confidence interval from a block bootstrap.
+
+# %%
+judged = tracks["UKF"][half:]
+used = np.isfinite(ys[half:]) & ~judged.rejected_components
+variances = np.diagonal(judged.innovation_cov, axis1=1, axis2=2)
+from_state = np.where(used, variances - np.diag(noise.cov), 0).clip(0)
+
+
+def score(name):
+    errors = tracks[name].innovation[half:] + filters[name].sensor.noise.mean
+    logs = np.zeros(errors.shape)
+    for j, mixture in enumerate(distributions):
+        sigmas = np.sqrt(mixture.covs.ravel() + from_state[:, [j]])
+        each = stats.norm.logpdf(errors[:, [j]], mixture.means.ravel(), sigmas)
+        logs[:, j] = special.logsumexp(each, axis=1, b=mixture.weights)
+    return np.where(used, logs, 0).sum(axis=1)
+
+
+block = max(half // 20, 1)
+gains = {
+    name: studies.block_bootstrap(np.mean, score(name) - score("UKF"), block=block, seed=seed)
+    for name in filters
+}
+print(pd.DataFrame(gains.values(), list(gains), ["gain", "from", "to"]).round(3))
+
+# %% [markdown]
+# A ranking means little if the models are wrong, so we also check the UKF on the second half. For each reading,
+# the NIS should be near 1, the autocorrelation from one reading to the next near 0, and few readings rejected.
+# The last column estimates the filter's error in that reading, as a fraction of the raw reading's error.
+
+# %%
+normalised = pd.DataFrame(np.where(used, judged.innovation, np.nan) / np.sqrt(variances))
+checks = pd.DataFrame(
+    {
+        "NIS": (normalised**2).mean(),
+        "autocorrelation": normalised.apply(lambda z: z.dropna().clip(-3, 3).autocorr()),
+        "rejected": judged.rejected_components.sum(0) / np.isfinite(ys[half:]).sum(0).clip(1),
+        "error over raw": pd.DataFrame(from_state / variances).where(used).mean() ** 0.5,
+    }
+).set_axis(list(READINGS))
+print(checks.round(2))
+
+# %% [markdown]
+# We keep the UKF unless another filter is *clearly better*, which means that its whole interval lies above a
+# gain of 0.01. Among those that are, we take the one whose interval starts highest.
+
+# %%
+chosen = max(gains, key=lambda name: gains[name].low)
+unfit = checks.query("NIS > 3 or abs(autocorrelation) > 0.4 or rejected > 0.2").index
+if len(unfit):
+    chosen = "UKF"
+    verdict = f"No filter can be recommended: the models do not fit {', '.join(unfit)}."
+    verdict += " Check the dynamics and their noise. The track below may be worse than the log."
+elif checks["error over raw"].min() > 0.9:
+    chosen = "UKF"
+    verdict = "No filter is clearly better than the raw readings: the state changes too much"
+    verdict += " from one row to the next. We keep the UKF."
+elif gains[chosen].low <= 0.01:
+    chosen, verdict = "UKF", "No filter is clearly better than the UKF, so we keep it."
+else:
+    verdict = f"We choose the {chosen} filter, which is clearly better than the UKF."
+print(verdict)
+
+# %% [markdown]
+# Where two intervals overlap widely, as those of our best two do, either filter will serve.
 #
 # ## 6. Keep the result
 #
-# The noise prints as the call that makes it again, so paste that into your program. The track goes
-# back into the log's own table, smoothed so that each row uses the later pings too.
+# `print(noise)` shows the call that builds the learned noise, which you can paste into your own program.
+#
+# The table `out` holds every column of the log as it was, and an estimate and a standard deviation for each
+# state. The estimates are smoothed, so each row uses the later readings too. If the log already has a column
+# of the same name, the new one gets the prefix `new_`. For `my_log.csv` the table is saved as `my_log_track.csv`.
 
 # %%
-call = repr(noise)  # "pl.noise.GaussianMixture(...).iid(3)"
-assert np.allclose(eval(call).cov, noise.cov, rtol=1e-3)
-
 best = pl.smooth(filters[chosen], tracks[chosen])
-sigma = np.sqrt(best.cov[:, 0, 0] + best.cov[:, 1, 1])
-out = log.assign(x=best.mean[:, 0], y=best.mean[:, 1], sigma=sigma)  # then out.to_csv("track.csv")
+sigmas = np.sqrt(np.diagonal(best.cov, axis1=1, axis2=2))
+out = log_text.copy()
+for i, (name, unit) in enumerate(STATES.items()):
+    for kind, values in ("estimate", best.mean), ("sigma", sigmas):
+        title = f"{name}_{kind} ({unit})"
+        while title in out:
+            title = f"new_{title}"
+        out[title] = values[:, i]
+if file:
+    saved = Path(file).with_name(f"{Path(file).stem}_track.csv")
+    out.to_csv(saved, sep=separator, decimal="," if separator == ";" else ".", index=False)
+    print(f"Saved {saved}.")
 
 # %% [markdown]
 # ## Were we right?
 #
-# With a log of your own this step is skipped. With a simulated one we can run the same filters on
-# fresh dives, and look at the truth. `pl.plot(track, truth)` would add the errors and the NEES, which
-# for four states should average 4.
+# This step is skipped for a log of your own. For the simulated one we can run the same filters on new dives,
+# and compare them with the truth. The normalised estimation error squared (NEES) should average 4, the number
+# of states, if a filter's covariance is right.
 
 
 # %%
@@ -378,13 +591,13 @@ if not file:
 # %% [markdown]
 # ## Summary
 #
-# The log alone chose the **density**<!--=own.name--> filter, and against the truth the
+# From the log alone we chose the **density**<!--=own.name--> filter, and against the truth the
 # **density**<!--=own.least--> filter has the least error. Learning the noise took the UKF's error from
-# 0.63<!--=own.rough_UKF.rmse--> m to 0.38<!--=own.UKF.rmse--> m, mostly by finding the bias. Using its shape
-# too leaves 0.75<!--=own.density.ratio.value--> of that in the density filter, with a NEES of
-# 4.0<!--=own.density.nees-->, and 0.76<!--=own.CCUKF-6.ratio.value--> in the CCUKF-6. Among the polynomial
-# filters, `pl.advise` had named the **QUKF**<!--=own.advised-->.
+# 0.63<!--=own.rough_UKF.rmse--> m to 0.38<!--=own.UKF.rmse--> m, mostly by finding the bias. The filters that
+# also use the noise's shape reduce it further: the density filter to 0.75<!--=own.density.ratio.value--> of the
+# UKF's error, with a NEES of 4.0<!--=own.density.nees-->, and the CCUKF-6 to 0.76<!--=own.CCUKF-6.ratio.value-->.
+# Among the polynomial filters, `pl.advise` had recommended the **QUKF**<!--=own.advised-->.
 #
-# One thing was easier here than it will be for you: we knew the process noise. Pass
-# `scale_process=True` to `learn_noise` to find its size too. See also
-# [choosing a filter](../docs/choosing.md) and the [recipes](../docs/recipes.md).
+# One thing was easier here than it will be for you: we knew the process noise. With `scale_process=True`,
+# `pl.learn_noise` also returns the most likely factor on yours, which you can then put into the second cell.
+# See also [choosing a filter](../docs/choosing.md) and the [recipes](../docs/recipes.md).
