@@ -116,7 +116,7 @@ data: | environment ## Download the Labyrinth data, or copy it from DATA=path
 	@$(PY) tools/dataset.py $(if $(DATA),copy "$$LABYRINTH_DATA",download)
 
 lab: | accelerate ## Open the chapters in JupyterLab
-	$(ISOLATED) --keep-home -m jupyterlab $(ARGS)
+	$(ISOLATED) --keep-home -m jupyterlab --LabApp.default_url=/lab/tree/notebooks/01_idea.ipynb $(ARGS)
 
 book: | with-notebooks with-book ## Build the chapters and docs as offline HTML, in build/book: [DRAFT=1]
 	@$(if $(DRAFT),,$(PY) tools/edits.py check)
@@ -163,7 +163,7 @@ check-pins: | with-pins ## Check that every Python named above can install the p
 check-released: | accelerate with-test ## Run the examples and tests of each release on today's library: [ARGS="-k density"]
 	@$(ISOLATED) tools/released.py -n 2 --dist worksteal $(ARGS)
 
-check-book: book | with-test with-browser ## Check the book in Chromium: maths, figures, no outside request
+check-book: book | with-test with-browser ## Check the book in Chromium: maths, figures, links, no outside request
 	$(ISOLATED) -m pytest -q tests/project/test_book.py
 	$(PY) tools/check_book.py
 

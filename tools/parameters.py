@@ -43,6 +43,7 @@ RULES = {
     "beta": Rule(float, "a finite number"),
     "kappa": Rule(float, "a finite number, or none", may_be_none=True),
     "filter": Rule(str, "a filter's name", _is_filter),
+    "file": Rule(str, "a path, or none", may_be_none=True),
 }
 # For every other name, by the type of its default.
 TYPES = {

@@ -20,6 +20,7 @@ KNOWN = {
     "kappa": 0.0,
     "order": 2,
     "guard": True,
+    "file": None,
 }
 
 
@@ -66,6 +67,7 @@ def test_a_mistake_stops_before_any_work(toy, word, message):
         ("filters=UKF,QCUKF-4 guard=false", {"filters": ["UKF", "QCUKF-4"], "guard": False}),
         ("filters=['UKF']  alphas = [1e-3, 1]", {"filters": ["UKF"], "alphas": (0.001, 1.0)}),
         ("kappa=None workers=2", {"kappa": None, "workers": 2}),
+        ("file=logs/my log.csv", {"file": "logs/my log.csv"}),
         ("kappa=-3", {"kappa": -3.0}),
     ],
 )
