@@ -43,6 +43,7 @@ mathjax3_config = {
 
 autodoc_default_options = {"member-order": "bysource", "inherited-members": "tuple,BaseException"}
 autodoc_typehints = "none"
+toc_object_entries_show_parents = "hide"
 autodoc_mock_imports = ["stonesoup"]  # an optional extra
 
 html_theme = "sphinx_book_theme"
