@@ -18,6 +18,7 @@ from .transform import Transform
 
 SEGMENTS = 16  # M, the pieces of the path, which are shortest near its start
 FLOOR = 1e-8  # ε, the share of the innovation's covariance by which h may always miss
+OVERSHOOT = 0.25  # s, the sigmas of the prior by which δ must overshoot before it is shortened
 _NODES = np.linspace(0, 1, SEGMENTS + 1) ** 2
 
 
@@ -46,7 +47,9 @@ def shorten(
         root = _miss_root(joint, own, seen, innovation_root[runs])
         best, improvement = _best_share(whiten(root, misses), length)
         distance = summary[runs, NIS] - 2 * (seen.sum(axis=(1, 2)) - 1)  # D² of (10.5)
-        t = 1 - _ramp(np.minimum(length, distance)) * _ramp(improvement) * (1 - best)  # (10.16)
+        overshoot = ONSET * length * ((1 - best) / OVERSHOOT) ** 2
+        far = np.min([length, distance, overshoot], axis=0)
+        t = 1 - _ramp(far) * _ramp(improvement) * (1 - best)  # (10.16)
     if (short := t < 1).any():  # (10.17)
         runs, own, t = runs[short], own[short], t[short, None, None]
         new.mean[runs] = moved(start.mean[short], 1.0, t[:, 0] * delta[short], angles)
