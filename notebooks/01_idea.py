@@ -9,7 +9,7 @@
 # predicted measurement $\hat y$. However well they do that, the result is a straight line in $y$:
 # twice the surprise gives twice the correction.
 #
-# In ["Polynomial Updates for the Unscented Kalman Filter"](../docs/references.md#cherian-and-servadio-2026),
+# In ["Polynomial Updates for the Unscented Kalman Filter"](../docs/references.md#Cherian-and-Servadio-2026),
 # Chiran Binnu Cherian and Simone Servadio
 # let that line bend. These chapters derive their filters, rebuild their experiments and test their
 # claims. They are an independent implementation, and can be read without the paper. This first one
@@ -17,7 +17,7 @@
 #
 # **Prerequisites.** You should know the Kalman filter's two steps, be at ease with means,
 # covariances and Cholesky factors, and be able to read NumPy.
-# [Särkkä (2013)](../docs/references.md#sarkka-2013) covers the filtering. Sigma points and Kronecker
+# [Särkkä (2013)](../docs/references.md#Sarkka-2013) covers the filtering. Sigma points and Kronecker
 # products are explained where they first appear.
 
 # %%
@@ -204,13 +204,13 @@ report.record("idea", wasted=wasted)
 # ## Where the idea comes from
 #
 # Polynomial filters are older than the paper, and its introduction traces them.
-# [Carravetta, Germani and Raimondi (1997)](../docs/references.md#carravetta-germani-and-raimondi-1997)
+# [Carravetta, Germani and Raimondi (1997)](../docs/references.md#Carravetta,-Germani-and-Raimondi-1997)
 # built one for linear models with non-Gaussian noise, and
-# [Germani, Manes and Palumbo (2005)](../docs/references.md#germani-manes-and-palumbo-2005) one for
+# [Germani, Manes and Palumbo (2005)](../docs/references.md#Germani,-Manes-and-Palumbo-2005) one for
 # nonlinear models. Such filters enlarge the model with powers of its state and measurement, and must
-# carry high moments from step to step. [Servadio et al. (2020)](../docs/references.md#servadio-et-al-2020)
+# carry high moments from step to step. [Servadio et al. (2020)](../docs/references.md#Servadio-et-al.-2020)
 # get the moments from Taylor series of the models instead, and
-# [Servadio et al. (2025)](../docs/references.md#servadio-et-al-2025) gave the extended and the
+# [Servadio et al. (2025)](../docs/references.md#Servadio-et-al.-2025) gave the extended and the
 # unscented filter a quadratic update. The paper takes the unscented one to any order, and supplies it
 # with sigma points that get the higher moments right.
 #

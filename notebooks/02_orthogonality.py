@@ -62,7 +62,7 @@ dx, dy = x - w @ x, y - w @ y
 #
 # $$K P_{yy} = P_{xy}. \tag{2.3}$$
 #
-# This is the Kalman gain, and projection is how [Kalman (1960)](../docs/references.md#kalman-1960)
+# This is the Kalman gain, and projection is how [Kalman (1960)](../docs/references.md#Kalman-1960)
 # found it. It is the best line for any distribution, and its error is orthogonal to $\delta y$, as
 # promised. But that error is far from orthogonal to $\delta y^2$, which is the bend that we saw in
 # chapter 1.

@@ -54,7 +54,7 @@ dy, residual = h(mean + dx) - predicted, np.reshape(measurement, 2) - predicted
 # and the $j$-th power $\delta y^{[j]}$ has $j$ factors and $m^j$ entries. We need three facts. Write
 # $\mathrm{v}(A)$ for the columns of $A$ stacked into one vector, and $C$ for the *commutation
 # matrix*, the permutation that swaps the factors of a product
-# ([Magnus and Neudecker, 1979](../docs/references.md#magnus-and-neudecker-1979)).
+# ([Magnus and Neudecker, 1979](../docs/references.md#Magnus-and-Neudecker-1979)).
 # Then, for vectors of $m$ entries,
 #
 # $$\begin{aligned}

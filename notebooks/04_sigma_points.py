@@ -11,7 +11,7 @@
 # unscented transformation (UT) has degree 3, short of the 4 that a quadratic update needs even
 # when the sensor is linear. This chapter finds what the UT misses, derives the conjugate unscented
 # transformation (CUT) of
-# [Adurthi, Singla and Singh (2018)](../docs/references.md#adurthi-singla-and-singh-2018) that supplies
+# [Adurthi, Singla and Singh (2018)](../docs/references.md#Adurthi,-Singla-and-Singh-2018) that supplies
 # it, and counts the cost.
 
 # %%
@@ -50,7 +50,7 @@ report.figure(plots.points(rules_in(2), rules_in(3)), "fig01_cut_points")
 #
 # ## What the UT gets wrong
 #
-# The UT of [Julier and Uhlmann (2004)](../docs/references.md#julier-and-uhlmann-2004)
+# The UT of [Julier and Uhlmann (2004)](../docs/references.md#Julier-and-Uhlmann-2004)
 # has a centre and $2n$ points at $\pm r_1$ along the axes. Each outer point weighs
 # $1/(2r_1^2)$, which makes every variance 1, and the centre takes the remaining $1 - n/r_1^2$. By
 # custom the radius is set through two parameters, as $r_1^2 = \alpha^2(n + \kappa)$, which the paper
@@ -307,7 +307,7 @@ say(f"Its {len(rule.weights)} points get all {len(every)} moments right to $10^{
 # involves at most five coordinates, so it cannot tell the whole cube from a subset in which any
 # five coordinates show each pattern of signs equally often. Such a subset is an *orthogonal array*
 # of strength 5, and error-correcting codes provide ones whose size grows like $n^2$
-# ([Hedayat, Sloane and Stufken, 1999](../docs/references.md#hedayat-sloane-and-stufken-1999)).
+# ([Hedayat, Sloane and Stufken, 1999](../docs/references.md#Hedayat,-Sloane-and-Stufken-1999)).
 #
 # The simplest case is $n = 6$: keep the corners whose signs multiply to $+1$. Any five signs are
 # still free, and half of the points have gone. Nothing changes below degree 6.

@@ -3,7 +3,7 @@
 #
 # We have an update (chapters 2 and 3) and points to feed it (chapter 4). This chapter joins them
 # into a complete quadratic unscented Kalman filter, the QUKF, and runs it against the UKF of
-# [Julier and Uhlmann (2004)](../docs/references.md#julier-and-uhlmann-2004). It then goes through
+# [Julier and Uhlmann (2004)](../docs/references.md#Julier-and-Uhlmann-2004). It then goes through
 # the choices that turn this one filter into the paper's whole family, and finds the one combination
 # that goes wrong. The code is [`paperlib.paper`](../paperlib/paper.py), which follows the paper
 # equation by equation.

@@ -5,7 +5,7 @@
 #
 # How much does each order of the update gain, and how much of that gain can a filter collect from
 # a handful of sigma points? The first experiment of
-# [Cherian and Servadio](../docs/references.md#cherian-and-servadio-2026) is small enough to answer
+# [Cherian and Servadio](../docs/references.md#Cherian-and-Servadio-2026) is small enough to answer
 # both exactly. It has one state, one measurement and one update, so we can compute the best that
 # any estimator could do and hold every filter against it.
 #

@@ -37,7 +37,7 @@ kappa = None  # its scaling; None is max(3 - n, 0)
 #
 # A chief satellite on a circular orbit of radius 7,000 km, with mean motion $\omega$, watches a
 # nearby target. With $x$ radial, $y$ along the track and $z$ across it, the target obeys the
-# equations of [Clohessy and Wiltshire (1960)](../docs/references.md#clohessy-and-wiltshire-1960),
+# equations of [Clohessy and Wiltshire (1960)](../docs/references.md#Clohessy-and-Wiltshire-1960),
 #
 # $$\ddot x = 3\omega^2 x + 2\omega\dot y, \qquad \ddot y = -2\omega\dot x, \qquad
 # \ddot z = -\omega^2 z. \tag{7.1}$$

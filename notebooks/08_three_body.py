@@ -4,7 +4,7 @@
 # **Does a polynomial update help when all the noise is Gaussian?** In chapter 7 the skew came from
 # the sensor. Here it can only come from the motion: a close pass of the Moon bends a Gaussian
 # cloud of states into a curved one. This is the third experiment of
-# [the paper](../docs/references.md#cherian-and-servadio-2026), again with bare filters
+# [the paper](../docs/references.md#Cherian-and-Servadio-2026), again with bare filters
 # (`guard=False`) and, since the paper gives none, the library's default UT parameters.
 
 # %%

@@ -76,12 +76,15 @@ def test_each_exercise_has_a_folded_solution_that_checks_itself(chapter):
 
 
 def anchors_and_citations():
-    """The entries of references.md, by GitHub's rule for anchors, and those that pages cite."""
+    """The entries of references.md, and those that pages cite, without case or punctuation."""
     headings = re.findall("(?m)^## (.*)", (ROOT / "docs/references.md").read_text("utf-8"))
-    anchors = {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
     pages = [*ROOT.glob("notebooks/*.py"), *ROOT.glob("docs/*.md"), ROOT / "README.md"]
     text = "".join(page.read_text("utf-8") for page in pages)
-    return anchors, set(re.findall(r"references\.md#([^)]+)\)", text))
+    cited = re.findall(r"references\.md#([^)]+)\)", text)
+    return (
+        {re.sub(r"[^\w -]", "", name.lower()).replace(" ", "-") for name in names}
+        for names in (headings, cited)
+    )
 
 
 def test_every_citation_finds_its_reference():
