@@ -1,29 +1,87 @@
 # %% [markdown]
 # # 9. Verdicts
 #
-# **The paper's central idea holds, and so do most of its particular results.** We restate each claim
-# that a computation can test, measure it, and let the code give the verdict. These eight matter most.
+# **The paper's central idea holds: under skewed noise or curved models, a polynomial update beats a
+# linear one.** Its three experiments come out as follows.
 #
-# | the paper says | we measure | verdict |
+# - On the **scalar problem** its ranking of the filters appears if its noise of 0.01 is a standard
+#   deviation. With the noise as printed, no estimator can gain more than
+#   0.08%<!--=scalar.printed.gain.conditional_mean--> on the UKF.
+# - On **relative motion** the quadratic filters are as much better than the UKF as it says, apart from a
+#   rare run that they lose. Our cubic filter loses 3%<!--=relative.CCUKF-6.lost_rate.value--> of its runs.
+# - On the **halo orbit** the filters on CUT points are the best, as it says. The QUKF is no better
+#   than the UKF: each of the two diverges in rare runs, about equally often.
+#
+# We have not seen the authors' code, and we worked from the paper's LaTeX source, so we know its
+# figures by their captions and by what the text says of them. The paper leaves some settings open,
+# and we chose [our interpretations](#The-interpretations) of those after seeing the results. Where
+# we do not reproduce a result, the cause may be a setting that we did not think of.
+#
+# ## Figure by figure
+#
+# | figure | what the paper shows | what we get |
 # |---|---|---|
-# | Under skewed noise, the QUKF is much better than the UKF (its Figure 6) | On relative motion its error is 0.66<!--=relative.ratio.QUKF/UKF.sigma.value--> of the UKF's | **reproduced**<!--=verdicts.by_claim.The QUKF is much better than the UKF--> |
-# | On CUT points, a filter comes close to the best polynomial of its order (Figure 3) | On the scalar problem, with the noise that was likely meant, the CACUKF-6 has 1.001<!--=scalar.likely.ratio.CACUKF-6/best_cubic.value--> times the best cubic's error and the UKF 1.87<!--=scalar.likely.ratio.UKF/best_cubic.value--> times | **reproduced**<!--=verdicts.by_claim.The UKF, QACUKF-4 and CACUKF-6 come close to that bound--> |
-# | On the halo orbit, the CACUKF-6 is better than the UKF (Figure 9) | Its error is 0.95<!--=three_body.ratio.CACUKF-6/UKF.sigma.value--> of the UKF's: real, but modest | **reproduced**<!--=verdicts.by_claim.The CACUKF-6 is better than the UKF--> |
-# | There the UKF loses track, and the QUKF keeps it (Figure 9) | That happens in 20<!--=verdicts.divergence.lost_alone.UKF--> of 50,000<!--=verdicts.divergence.runs--> runs, and the reverse in 16<!--=verdicts.divergence.lost_alone.QUKF--> | **reproduced**<!--=verdicts.by_claim.The QUKF keeps track where the UKF loses it--> |
-# | On relative motion, the cubic filter behaves like the QUKF (§VIII.B) | It does if a coarse pseudo-inverse drops its cubic terms. With them it loses 3.2%<!--=relative.CCUKF-6.lost_rate.value--> of its runs | **reproduced under a stated interpretation**<!--=verdicts.by_claim.The CCUKF-6 behaves like the QUKF--> |
-# | CUT's size is polynomial in the dimension (§VII.A) | It is for the pattern that the paper describes, which has negative weights. The published rules are exponential | **reproduced under a stated interpretation**<!--=verdicts.by_claim.CUT's size is polynomial in the dimension n, at most cubic--> |
-# | On the scalar problem, the CACUKF-6 gains about 25% (§VIII.A) | 0.08%<!--=scalar.printed.gain.CACUKF-6--> with the noise as printed, and 47%<!--=scalar.likely.gain.CACUKF-6-->, more than claimed, with the likely noise | **contradicted**<!--=verdicts.by_claim.The CACUKF-6 gains about 25% on the UKF--> |
-# | The QAUKF works well when the noise is Gaussian (§IV.A) | On the halo orbit it loses 20%<!--=verdicts.least_lost_by_QAUKF.value--> of its runs at the best UT parameters that we found | **contradicted**<!--=verdicts.by_claim.The QAUKF works well when the noise is Gaussian--> |
+# | 1 | The points of the UT and of CUT, on principal and conjugate axes | The same construction, in [our Figure 4.1](04_sigma_points.ipynb#The-picture) |
+# | 2 | On the scalar problem, the quadratic and cubic filters bend to follow the samples | The same with the likely noise, in [our Figure 6.1](06_scalar.ipynb#The-estimators-as-curves). With the printed noise there is almost no bend to follow. |
+# | 3 | The RMSE falls from the UKF through the QUKF, QAUKF and QACUKF-4 to the CACUKF-6, by about 25% in all | That order with the likely noise, in [our Figure 6.2](06_scalar.ipynb#Their-errors). The fall is 47%<!--=scalar.likely.gain.CACUKF-6-->, which is more than the paper says. |
+# | 4 | The target loops round the chief | The same, in [our Figure 7.1](07_relative_motion.ipynb#Set-up) |
+# | 5 | The QUKF's estimated and effective errors agree | They do, in [our Figure 7.2](07_relative_motion.ipynb#Consistency) |
+# | 6 | The errors of the QUKF and the QCUKF-4 lie well below the UKF's | Both have 0.66<!--=relative.ratio.QUKF/UKF.sigma.value--> of the UKF's position error, in [our Figure 7.3](07_relative_motion.ipynb#Accuracy). In [a rare run](#Relative-motion) they diverge. |
+# | 7 | The halo orbit, and 100 true trajectories that spread out from it | The same, in [our Figure 8.1](08_three_body.ipynb#Set-up) |
+# | 8 | The CACUKF-6 converges, and its estimated and effective errors agree | They do, in [our Figure 8.2](08_three_body.ipynb#Consistency) |
+# | 9 | The CACUKF-6 is best, then the QACUKF-4, then the QUKF. The UKF diverges just before 3 TU. | The two CUT filters are best, and level with each other ([our Figure 8.3](08_three_body.ipynb#Accuracy)). The UKF alone diverges in 20<!--=verdicts.divergence.blocks.UKF--> of 500<!--=verdicts.divergence.blocks.all--> studies of 100 runs, and the QUKF alone in 15<!--=verdicts.divergence.blocks.QUKF--> ([our Figure 9.1](#The-divergence-in-Figure-9)). |
 #
-# Of all 42<!--=verdicts.claims--> claims, 25<!--=verdicts.reproduced--> are reproduced as printed and
-# 13<!--=verdicts.under_a_reading--> under a stated interpretation. Our measurements contradict
-# 3<!--=verdicts.contradicted-->, and for 1<!--=verdicts.unresolved--> any effect is too small for these
-# runs to show. All are listed [below](#every-claim), folded, as is this chapter's code.
+# ## The rule
 #
-# Most numbers come from chapters 4, 6, 7 and 8, and all filters are bare. They do have the
-# [errata](#errata) mended: $Q$ is in the gain and the azimuth is $\mathrm{atan2}$. The paper leaves
-# out its UT parameters and its number of runs, and we have not seen the authors' code. So before we
-# count a claim against it, we look for the runs, settings or meaning under which it would hold.
+# One rule gives every verdict, and the code applies it.
+#
+# 1. **A claim is tested in the paper's own metric, on the filters that it names.** The metric is the
+#    RMSE on the scalar problem. On the orbits it is the effective sigma of (7.4), averaged over time.
+# 2. **An interpretation may fill in what the paper leaves out, or mend a likely slip.** It then holds
+#    for every claim of that experiment. It may not change the metric, the bar or the filter.
+# 3. **A comparison that also passes with its two filters swapped shows nothing.** We compute every
+#    claim that one filter beats another both ways round.
+# 4. **A verdict that changes among seeds 0, 1 and 2 is too small to show.**
+# 5. **Theorems and other people's results are counted apart** from the paper's own claims.
+#
+# A claim is one or more *tests*. Each names a measured quantity and the *bar*, the range that the
+# claim needs. The paper's claims are mostly in words, so the bars are our translation of them.
+#
+# | the paper's words | the bar |
+# |---|---|
+# | better | a ratio of errors below 1 |
+# | a little better, much better | a ratio from 0.9 to 1, a ratio below 0.9 |
+# | close, similar | a ratio from 0.95 to 1.05 |
+# | works, keeps track | under 1% of the runs lost |
+# | consistent | effective over estimated sigma from 0.9 to 1.1 |
+# | more consistent | a smaller *gap*: the distance of that ratio from 1, averaged over time |
+#
+# | verdict | when |
+# |---|---|
+# | reproduced | At every seed, each test's whole 95% interval meets its bar. |
+# | not reproduced | At every seed, a test's whole interval misses its bar. |
+# | true in part | One test of the claim is reproduced, and another is not. |
+# | occurs, but shows no advantage | The test passes, and so does the one with the filters swapped. |
+# | too small to show | An interval straddles its bar, or the seeds disagree. |
+# | contradicted | A statement counted apart fails. No setting of the authors' could change that. |
+#
+# ### The interpretations
+#
+# | experiment | what we fill in | what we mend |
+# |---|---|---|
+# | Scalar | The UT has α = 0.001, β = 2, κ = 0 | 0.01 is the noise's standard deviation: the *likely* noise |
+# | Relative motion | The UT has α = 1, β = 0, κ = 0, and there are 1,000 runs. Lost runs are counted, and left out of the sigmas. | The azimuth is atan2 (erratum 8) |
+# | Halo orbit | The same UT and runs, and a CUT6 rule for 11 dimensions (erratum 5). Lost runs stay in the sigmas. | Nothing more |
+#
+# The paper does not say what it does with a lost run. Its Figure 9 shows a filter that diverges, so on
+# the halo orbit we keep such runs in. On relative motion it reports none, so we score the runs that
+# are kept and test the number lost separately. That choice favours the paper, and the verdicts that
+# rest on it say so.
+#
+# All three take a pseudo-inverse for the gain, and a mean for the sum in the error formulae
+# ([errata](#Errata) 1 and 7). The filters have no guard, and reuse the propagated points as the paper
+# prints it. We need one UT for the scalar problem and another for the orbits:
+# [no one UT that we tried fits both](#The-parameters-of-the-UT).
 
 # %% tags=["hide-input"]
 import itertools
@@ -34,113 +92,436 @@ from functools import partial
 import numpy as np
 
 import paperlib as pl
-from apparatus import cubature, divergence
-from apparatus.claims import Ledger, claim, test
+from apparatus import cubature, divergence, evidence
+from apparatus.claims import LIKELY_NOISE, RUNS_KEPT, Ledger, claim, test
+from apparatus.show import say
 from paperlib import kronecker, report, studies
 from paperlib.plots import verdicts as plots
 from paperlib.problems import cr3bp, relative, scalar, three_body
 
 # %% tags=["parameters"]
-runs = 1000  # of the search; the other studies take from a quarter to 50 times as many
-seed = 0  # of those runs
+runs = 1000  # of most studies; the others take from a quarter to 50 times as many
+seed = 0  # of the studies that run here; the rest of seeds 0, 1 and 2 are read from a file
 alphas = [0.001, 0.25, 0.5, 0.75, 1.0]  # the UT's spreads that the search tries
 betas = [0.0, 2.0]  # its extra weights on the centre point
-kappas = [0.0, -3.0]  # its scalings; -3 is the usual 3 - n
-high_noise_scale = 10.0  # our meaning of "high" noise, as a multiple of the paper's
+kappas = [0.0, -3.0]  # its scalings for six states; -3 is the usual 3 - n
+high_noise_scale = 10.0  # a noise above the paper's, as a multiple of it; no verdict rests on it
 
 # %% [markdown]
-# ## The UKF's divergence
+# ## The ledger
 #
-# In the paper's Figure 9 the UKF loses the halo orbit just before 3 TU, and the QUKF keeps it.
-# Chapter 8 saw nothing of the kind. But a single lost run is enough to make such a curve diverge, so
-# the claim has to be judged run by run, and on enough runs to meet a rare event. We give the two
-# filters fifty times as many, on the default UT, and replay each run that either loses.
+# Of the paper's own 30<!--=verdicts.claims--> claims, we reproduce 10<!--=verdicts.reproduced-->, and
+# 6<!--=verdicts.under_a_reading--> more with the likely noise and
+# 6<!--=verdicts.on_runs_kept--> on the runs kept. Of the rest,
+# 1<!--=verdicts.in_part--> is true in part, 1<!--=verdicts.no_advantage--> occurs but shows no
+# advantage, 3<!--=verdicts.unresolved--> are too small to show, and 3<!--=verdicts.not_reproduced--> are
+# not reproduced. Such a count gives small claims the weight of large ones.
+#
+# Open a line below to see its table, in which each verdict links to its evidence. The claims are in
+# our words. Sections (§) are numbered as in the paper's source, where §VIII holds the experiments.
+#
+# This chapter runs the studies at one seed. It reads the other seeds from `benchmarks/seeds.json`,
+# which `make seeds` writes with [the same code](apparatus/evidence.py). The filters share their runs,
+# and the intervals come from resampling those runs. A number with no seed has no sampling error.
 
 # %% tags=["hide-input"]
-halo = three_body.problem()
-times = three_body.STEP * np.arange(1, halo.steps + 1)
-bare = {name: halo.filter(name, guard=False) for name in ("UKF", "QUKF", "QCUKF-4", "CCUKF-6")}
-many = studies.monte_carlo(halo, {name: bare[name] for name in ("UKF", "QUKF")}, 50 * runs, seed)
-by_ukf, by_qukf = (set(summary.lost_runs.tolist()) for summary in many.values())
-lost_by = {"UKF": by_ukf - by_qukf, "QUKF": by_qukf - by_ukf, "both": by_ukf & by_qukf}
+halo, orbit = three_body.problem(), relative.problem()
+on_halo, many = evidence.halo_orbit(runs, seed)
+fresh, kept = evidence.relative_motion(runs, seed) | on_halo, evidence.stored()
+if runs == kept["runs"] and str(seed) in kept["seeds"]:
+    same = evidence.agree(fresh, kept["seeds"][str(seed)])
+    say(f"At seed {seed}, this run {'agrees' if same else '**does not agree**'} with that file.")
+by_seed = kept["seeds"] | {str(seed): fresh}
 
-
-def replay(run):
-    """Three filters' position errors in one run, at each step."""
-    truth, readings = halo.simulate(range(run, run + 1), seed)
-    tracks = {n: bare[n].run(halo.prior, readings, **halo.args) for n in ("UKF", "QUKF", "QCUKF-4")}
-    return {n: np.linalg.norm((t.mean - truth)[0, :, :3], axis=1) for n, t in tracks.items()}
-
-
-replays = {run: replay(run) for run in by_ukf | by_qukf}
-examples = {
-    f"Lost by the {name}": replays[min(lost_by[name])] if lost_by[name] else {} for name in many
+BETTER, MUCH_BETTER, A_LITTLE_BETTER = (-np.inf, 1), (-np.inf, 0.9), (0.9, 1)
+CLOSE, CONSISTENT = (0.95, 1.05), (0.9, 1.1)
+POSITIVE, NEGATIVE, RARE = (0, np.inf), (-np.inf, 0), (-np.inf, 0.01)
+MEASURES = {  # the words for each score of one filter or two, and its format
+    "position": ("position σ, {} / {}", ".3f"),
+    "velocity": ("velocity σ, {} / {}", ".3f"),
+    "gap": ("gap, {} less {}", ".3f"),
+    "excess": ("runs lost, {} less {}", ".1%"),
+    "alone": ("runs that the {} loses and the {} keeps", ".3%"),
+    "calibration": ("effective / estimated σ of the {}", ".2f"),
+    "final": ("last position σ of the {}, in LU", ".4f"),
+    "losses": ("runs that the {} loses", ".1%"),
 }
-counts = {"UKF\nalone": len(lost_by["UKF"]), "QUKF\nalone": len(lost_by["QUKF"])}
-counts["both\n"] = len(lost_by["both"])
-figure = divergence.plot(times, examples, halo.lost_beyond, counts, 50 * runs)
-report.figure(figure, "fig29_ukf_divergence")
+stored, ledger = report.results(), Ledger()
+
+
+def measured(study, score, needs, *names, swap=False):
+    """A test of one score of the filters `names`, at every seed."""
+    words, spec = MEASURES[score]
+    found, swapped = (
+        {s: scores[study][score]["/".join(order)] for s, scores in by_seed.items()}
+        for order in (names, names[::-1])
+    )
+    spec = ".1f" if (study, spec) == ("halo_long", ".3f") else spec  # lost runs dominate it
+    size = "" if fresh[study]["runs"] == runs else f", in {fresh[study]['runs']:,} runs"
+    return test(words.format(*names) + size, found, needs, spec, swapped if swap else None)
+
+
+def beats(study, a, b, needs=BETTER, scores=("position", "velocity")):
+    return [measured(study, score, needs, a, b, swap=True) for score in scores]
+
 
 # %% [markdown]
-# **Figure 9.1.** (a) The first run that the UKF loses and the QUKF keeps, and (b) the first in which
-# it is the other way round. The upright line marks 3 TU. (c) How often each happens, with the count
-# of runs and a 95% interval.
-#
-# Panel (a) is the paper's account. To date a loss, we take the last step before the position error
-# passes 0.02 LU, about seven times its usual size.
+# ### The scalar problem
 
 
 # %% tags=["hide-input"]
-def share(hits):
-    """The share of true values with its exact interval, which is all of 0 to 1 if there are none."""
-    return studies.rate(int(sum(hits)), len(hits)) if len(hits) else studies.Interval(np.nan, 0, 1)
+def ratio(a, b):
+    errors = stored["scalar"]["likely"]["rmse"]
+    return np.divide(*(errors[name.replace(" ", "_")] or np.nan for name in (a, b)))
 
 
-def kept(run, name):
-    return bool((replays[run][name] <= halo.lost_beyond).all())
+def exact(a, b, needs):
+    swapped = ratio(b, a) if needs[1] <= 1 else None
+    return test(f"RMSE, {a} / {b}", ratio(a, b), needs, ".4f", swapped)
 
 
-before = times - three_body.STEP
-leaves = np.array([before[np.argmax(~(replays[run]["UKF"] <= 0.02))] for run in by_ukf])
-just_before = (leaves > 2.5) & (leaves < 3)
-rescued = share([run not in by_qukf for run in by_ukf])
-report.table(
-    ["last step within 0.02 LU (TU)", *(f"{time:.2f}" for time in np.unique(leaves))],
-    [["runs that the UKF loses", *map(str, np.unique(leaves, return_counts=True)[1])]],
+bounds = [("UKF", "best linear"), ("QACUKF-4", "best quadratic"), ("CACUKF-6", "best cubic")]
+steps = [("best quadratic", "best linear"), ("best cubic", "best quadratic")]
+first, second = (1 - ratio(*step) for step in steps)
+ranking = [("QUKF", "UKF", MUCH_BETTER), ("QAUKF", "QUKF", A_LITTLE_BETTER)]
+ranking += [("QACUKF-4", "QAUKF", MUCH_BETTER)]
+BARS = "§VIII.A, Figure 3", "06_scalar.ipynb#Their-errors"
+
+# fmt: off
+ledger.show(
+    "The ranking of the filters",
+    claim("The UKF, QACUKF-4 and CACUKF-6 come close to the best polynomial of their order", *BARS,
+          *(exact(*pair, CLOSE) for pair in bounds)),
+    claim("On the scalar problem, the QUKF is much better than the UKF", *BARS, exact(*ranking[0])),
+    claim("The QAUKF is a little better than the QUKF", *BARS, exact(*ranking[1])),
+    claim("The QACUKF-4 is much better than the QAUKF", *BARS, exact(*ranking[2])),
+    claim("The CACUKF-6 is the best filter", *BARS, exact("CACUKF-6", "QACUKF-4", BETTER)),
+    claim("Each order adds less than the last", "§VI", BARS[1],
+          test("the best cubic's gain / the best quadratic's", second / first, BETTER)),
+    claim("The CACUKF-6 gains about 25% on the UKF", "§VIII.A", "#The-gain-on-the-scalar-problem",
+          exact("CACUKF-6", "UKF", (0.7, 0.8))),
+    passed=LIKELY_NOISE,
 )
+# fmt: on
+printed = [error for error in stored["scalar"]["printed"]["rmse"].values() if error]
+report.record("verdicts", printed_spread=max(printed) / min(printed) - 1)
+
+# %% [markdown]
+# With the printed noise these claims say little, because every filter is then within
+# 1.5%<!--=verdicts.printed_spread--> of every other. The QAUKF's lead over the QUKF also depends on the UT: on the library's default it trails, at
+# 0.0232<!--=scalar.likely.default_ut.QAUKF--> against 0.0231<!--=scalar.likely.default_ut.QUKF-->.
+# The 25% is not reproduced because we find a larger gain. A possible cause is that the number belongs
+# to the QUKF, which gains 26%<!--=scalar.likely.gain.QUKF-->.
+#
+# ### Relative motion
+
+# %% tags=["hide-input"]
+cw = partial(measured, "relative")
+SIGMAS = "§VIII.B, Figure 6", "07_relative_motion.ipynb#Accuracy"
+
+# fmt: off
+ledger.show(
+    "Accuracy and consistency",
+    claim("The QUKF is consistent", "§VIII.B, Figure 5", "07_relative_motion.ipynb#Consistency",
+          cw("calibration", CONSISTENT, "QUKF"), cw("losses", RARE, "QUKF")),
+    *(claim(f"The {name} is much better than the UKF", *SIGMAS,
+            *beats("relative", name, "UKF", MUCH_BETTER)) for name in ("QUKF", "QCUKF-4")),
+    claim("The gain is due to the order of the update", "§VIII.B, after Table 1", SIGMAS[1],
+          cw("position", CLOSE, "CUKF-4", "UKF"), *beats("relative", "QCUKF-4", "UKF", scores=["position"])),
+    claim("The gain comes from knowing the noise's higher moments", *SIGMAS,
+          cw("position", CLOSE, "Gaussian QUKF", "UKF")),
+    claim("The QCUKF-4 behaves like the QUKF", "§VIII.B, after (120)", SIGMAS[1],
+          cw("position", CLOSE, "QCUKF-4", "QUKF"), cw("losses", RARE, "QCUKF-4")),
+    claim("The CCUKF-6 behaves like the QUKF", "§VIII.B, after (120)",
+          "07_relative_motion.ipynb#The-runs-that-the-cubic-filter-loses",
+          cw("losses", RARE, "CCUKF-6")),
+    claim("On relative motion, a polynomial CUT filter is more consistent than the UKF", "Abstract",
+          SIGMAS[1], *beats("relative_long", "QCUKF-4", "UKF", NEGATIVE, ["gap"])),
+    passed=RUNS_KEPT,
+)
+# fmt: on
+longer = [scores["relative_long"] for scores in by_seed.values()]
+lost = {
+    n: sum(round(s["runs"] * s["losses"][n]["value"]) for s in longer) for n in ("UKF", "QCUKF-4")
+}
+report.record("verdicts", relative={"runs": sum(s["runs"] for s in longer), "lost": lost})
+
+# %% [markdown]
+# The quadratic filters do lose a rare run here. In 12,000<!--=verdicts.relative.runs--> runs over the
+# three seeds the QCUKF-4 loses 4<!--=verdicts.relative.lost.QCUKF-4-->, and the UKF
+# 0<!--=verdicts.relative.lost.UKF-->. Such a run can end thousands of kilometres off, and one falls among
+# the 1,000 runs of seed 2. Left in the sigmas, it would make the seeds disagree, and the verdicts on
+# the paper's Figures 5 and 6 would be "too small to show".
+#
+# The cubic filter loses runs far more often.
+# [A possible cause](07_relative_motion.ipynb#A-possible-cause-of-the-difference) of the
+# paper's result is a coarse pseudo-inverse, which drops the cubic terms and so leaves a quadratic
+# filter. As for consistency, the UKF is already consistent here, which leaves little to improve. The
+# paper's section on this experiment does not say otherwise; only its abstract, which speaks of all
+# the examples together, does.
+#
+# ### The halo orbit
+
+# %% tags=["hide-input"]
+width = np.ptp([cr3bp.flow(cr3bp.HALO, k * three_body.STEP)[:3] for k in range(20)], axis=0).max()
+drift = {s: scores["halo"]["drift"] / width for s, scores in by_seed.items()}
+start = round(np.sqrt(np.trace(halo.prior.cov[:3, :3])), 4)
+ERRORS = "§VIII.C, Figure 8", "08_three_body.ipynb#Consistency"
+SIGMAS, BLOCKS = (
+    ("§VIII.C, Figure 9", "08_three_body.ipynb#Accuracy"),
+    "#The-divergence-in-Figure-9",
+)
+pairs = [("QACUKF-4", "UKF"), ("CACUKF-6", "UKF"), ("QACUKF-4", "QUKF"), ("CACUKF-6", "QACUKF-4")]
+
+# fmt: off
+ledger.show(
+    "Convergence, the ranking and the divergence",
+    claim("The true trajectories stray far from the orbit", "§VIII.C, Figure 7(b)",
+          "08_three_body.ipynb#Set-up",
+          test("median last offset / the orbit's size", drift, (0.1, np.inf), ".1f")),
+    claim("The CACUKF-6 is consistent", *ERRORS, measured("halo", "calibration", CONSISTENT, "CACUKF-6")),
+    claim("It converges, to below its starting σ, even under high noise", *ERRORS,
+          measured("halo", "final", (0, start), "CACUKF-6")),
+    *(claim(f"The {a} is better than the {b}", *SIGMAS, *beats("halo", a, b)) for a, b in pairs),
+    claim("On the halo orbit, the QUKF is better than the UKF", SIGMAS[0], BLOCKS,
+          *beats("halo_long", "QUKF", "UKF")),
+    claim("The UKF loses track where the QUKF keeps it", SIGMAS[0], BLOCKS,
+          *beats("halo_long", "UKF", "QUKF", POSITIVE, ["alone"])),
+    claim("CUT makes a polynomial filter more robust", "§VIII.C, last paragraph; §IX", SIGMAS[1],
+          *beats("halo", "QACUKF-4", "QAUKF", NEGATIVE, ["excess"])),
+    claim("On the halo orbit, a polynomial CUT filter is more consistent than the UKF",
+          f"Abstract; {SIGMAS[0]}", SIGMAS[1], *beats("halo", "CACUKF-6", "UKF", NEGATIVE, ["gap"])),
+)
+# fmt: on
+
+loud = replace(three_body.problem(high_noise_scale), lost_beyond=0.1 * high_noise_scale)
+noisy = studies.monte_carlo(loud, {"cubic": loud.filter("CCUKF-6", guard=False)}, runs, seed)
+final = noisy["cubic"].position.effective[-1]
+report.record("verdicts", high_noise={"scale": high_noise_scale, "last": final, "first": start})
+
+# %% [markdown]
+# The paper shows one level of noise and calls it high, so that is the level that we test. For a
+# reader who wants to know the limit: at 10<!--=verdicts.high_noise.scale--> times that noise, the
+# additive CCUKF-6 starts at 0.0055<!--=verdicts.high_noise.first--> LU and ends at
+# 0.038<!--=verdicts.high_noise.last--> LU.
+#
+# ### The method
+#
+# These claims belong to no one experiment. The first two are tested on relative motion. The models
+# are the costly part of a navigation filter, so for cost we count the points at which one step of
+# the halo orbit calls them, and take "little more" for less than twice as many.
+
+
+# %% tags=["hide-input"]
+def evaluations(name):
+    sizes = []
+
+    def counted(model):
+        return lambda x, **args: (sizes.append(len(x)), model(x, **args))[1]
+
+    dynamics = pl.Dynamics(counted(halo.dynamics.f), halo.dynamics.noise, vectorized=True)
+    sensor = pl.Sensor(counted(halo.sensor.h), halo.sensor.noise, vectorized=True)
+    pl.Filter(name, dynamics, sensor, guard=False).run(halo.prior, [[0.9, 0]], **halo.args)
+    return sum(sizes)
+
+
+cost = {name: evaluations(name) for name in ("UKF", "QUKF", "QAUKF", "QACUKF-4", "CACUKF-6")}
+short = partial(beats, "relative_short", scores=["position"])
+
+# fmt: off
+ledger.show(
+    "Other moments, the augmented form and cost",
+    claim("The update fits other ways of finding moments", "§V", "12_moment_methods.ipynb",
+          *short("cubature QUKF", "cubature UKF"), *short("Gauss-Hermite QUKF", "Gauss-Hermite UKF")),
+    claim("The additive form copes better than the augmented with skewed noise", "§IV.A, after (83)",
+          "05_filters.ipynb#Additive-or-augmented", *short("QUKF", "QAUKF", NEGATIVE, scores=["excess"])),
+    claim("The QAUKF works well when the noise is Gaussian", "§IV.A, after (83)",
+          "05_filters.ipynb#Why-the-QAUKF-can-fail",
+          exact("QAUKF", "UKF", BETTER), measured("halo", "losses", RARE, "QAUKF")),
+    claim("The QUKF and QAUKF cost little more than the UKF", "§IX", "05_filters.ipynb#The-names",
+          *(test(f"model evaluations, {name} / UKF", cost[name] / cost["UKF"], (0, 2), ".1f")
+            for name in ("QUKF", "QAUKF"))),
+)
+# fmt: on
+
+# %% [markdown]
+# The QAUKF's RMSE is that of the scalar problem, and its lost runs are those of the halo orbit. It
+# works on the scalar problem with the likely noise, which is the only problem on which the
+# paper runs it. The remark is a general one, though, and on the halo orbit it fails for the reason
+# in erratum 6. The paper's own cure, CUT points, removes the failure.
+#
+# ### Theorems and the results of others
+#
+# The paper also relies on the theory of projections, on the CUT rules of
+# [Adurthi, Singla and Singh (2018)](../docs/references.md#Adurthi,-Singla-and-Singh-2018), and on an
+# orbit from JPL's catalogue. Its statements about these are neither to its credit as results, nor
+# failures of its method.
+
+# %% tags=["hide-input"]
+excess = min(pl.rules.cut(n, c).degree - c for n in range(2, 7) for c in (4, 6, 8))
+points, error, radii = (stored["rules"][key] for key in ("points", "error", "radii"))
+change = radii["CUT4"]["11"]["axes"] / radii["CUT4"]["3"]["axes"]
+described = {c: {n: cubature.on_axes(n, c // 2) for n in range(3, 12)} for c in (4, 6)}
+
+
+def power_of_n(c):
+    """The degree of the polynomial in n that gives the size of the described rules of order c."""
+    assert all(rule.degree > c for rule in described[c].values())
+    sizes = [len(rule.weights) for rule in described[c].values()]
+    power = next(k for k in range(len(sizes)) if not np.diff(sizes, k + 1).any())
+    return test(f"power of n in the size, at order {c}", power, (0, 3.5), ".0f")
+
+
+def axis_weight(rule):
+    return rule.weights[np.count_nonzero(rule.points, axis=1) == 1][0]
+
+
+on_triples, (small, large) = described[6][4], (described[4][n] for n in (3, 11))
+four_squares = on_triples.weights @ (on_triples.points**2).prod(axis=1)
+gap = np.abs(cr3bp.flow(cr3bp.HALO, cr3bp.PERIOD) - cr3bp.HALO).max()
+nudges = 1e-7 * np.eye(6)
+ahead, behind = (cr3bp.flow(cr3bp.HALO + sign * nudges, evidence.TIMES[-1]) for sign in (1, -1))
+stretch = np.linalg.norm((ahead - behind) / 2e-7, ord=2)  # of the flow's Jacobian
+SIZE, COST = "#The-size-of-a-CUT-rule", "04_sigma_points.ipynb#Cost-and-accuracy"
+
+# fmt: off
+ledger.show(
+    "Counted apart",
+    claim("No filter beats the best polynomial of its order", *BARS,
+          *(exact(*pair, (0.9999, np.inf)) for pair in bounds)),
+    claim("The best polynomial improves with its order", "§VI, §VIII.A", BARS[1],
+          *(exact(*step, BETTER) for step in steps)),
+    claim("CUT of order c is exact to degree c + 1", "§VII.A, (94) to (99); §VIII",
+          "04_sigma_points.ipynb#What-the-UT-gets-wrong",
+          test("least degree beyond c, in 2 to 6 dimensions", excess, POSITIVE, ".0f")),
+    claim("CUT integrates more accurately than the UT", "§VII.A", COST,
+          test("error, CUT4 / UT in 6 dimensions", error["CUT4"]["6"] / error["UT"]["6"], BETTER)),
+    claim("CUT needs far fewer points than Gauss-Hermite", "§VII.A", COST,
+          test("points, CUT4 / Gauss-Hermite in 11 dimensions",
+               points["CUT4"]["11"] / points["Gauss-Hermite"]["11"], MUCH_BETTER)),
+    claim("On pairs and triples of axes, CUT's size is at most cubic in the dimension n, "
+          "typically with no negative weight", "§I, §VII.A", SIZE, power_of_n(4), power_of_n(6),
+          test("for order 8, the mean product of four squares", four_squares, CLOSE, ".0f"),
+          test("least weight at order 4, for six states", described[4][6].weights.min(), POSITIVE)),
+    claim("One set of radii and weights serves every dimension", "§VII.A, after (99)", SIZE,
+          test("the published CUT4's radius, in 11 / in 3 dimensions", change, CLOSE),
+          test("on pairs of axes, the weight of a point on one axis, likewise",
+               axis_weight(large) / axis_weight(small), CLOSE, ".0f")),
+    claim("The orbit is periodic", "§VIII.C, (138)", "08_three_body.ipynb#Set-up",
+          test("miss after a period", gap, (-np.inf, 1e-9), ".10f")),
+    claim("The orbit is highly unstable", "§VIII.C, on Figure 8", "#The-stability-of-the-orbit",
+          test("stability index", cr3bp.stability_index(cr3bp.HALO, cr3bp.PERIOD), (1.5, np.inf))),
+    apart=True,
+)
+# fmt: on
+report.record("verdicts", **ledger.counts(), apart=ledger.counts(apart=True))
+report.record("verdicts", by_claim=ledger.verdicts, evaluations=cost, stretch=stretch)
+
+# %% [markdown]
+# ### The size of a CUT rule
+#
+# The published rules have positive weights, but they hold all $2^n$ corners of a cube, so their size
+# is exponential (chapter 4). The paper describes another pattern, with points on single axes, pairs
+# and triples. Such rules exist, with $2n^2 + 1$ points at order 4 and a number that grows like $n^3$
+# at order 6, but the one of order 4 has a negative weight from five dimensions on. Order 8 must average
+# a product of four squares, which is zero at every point on three axes.
+#
+# On the paper's pattern the radii do serve in every dimension. The weights cannot, because each new
+# dimension adds points to the same sums. The paper itself notes at the end of §VIII.C that radii and
+# weights depend on the dimension.
+#
+# ### The stability of the orbit
+#
+# The *stability index* is $(\lambda + 1/\lambda)/2$, where $\lambda$ is the factor by which the
+# fastest-growing small error multiplies in each period. This orbit's is 1, so no small error grows
+# exponentially. That does the experiment no harm: an error can still grow
+# 125<!--=verdicts.stretch--> times within a run, and the filters have to cope with that.
+#
+# ## The divergence in Figure 9
+#
+# In the paper's Figure 9 the UKF's sigma runs away just before 3 TU, and the QUKF's does not. One lost
+# run is enough to do that to a sigma. The paper does not give its number of runs, but its Figure 7
+# draws 100. So we give the two filters 50,000<!--=verdicts.divergence.runs--> runs, cut those into
+# blocks of 100, and treat each block as a study that the authors might have made. As in chapter 8, a
+# run is *lost* if the filter fails or its position error passes 0.1 LU.
+
+# %% tags=["hide-input"]
+kinds = divergence.kinds(many.lost, many.runs)
+picked = {}
+for kind in divergence.PAPERS, divergence.MIRROR, divergence.ORDINARY:
+    block = min(kinds[kind], default=None)
+    picked[kind] = (
+        None if block is None else (block, evidence.blocks(range(block, block + 1), seed))
+    )
+report.figure(divergence.plot(picked), "fig29_ukf_divergence")
+
+# %% [markdown]
+# **Figure 9.1.** The paper's Figure 9 on three blocks of 100 runs, with the lost runs kept in. Solid
+# lines are the effective sigmas, dashed lines the filters' own estimates, and the upright line marks
+# 3 TU. We picked the blocks by their lost runs: each is the first of its kind.
+#
+# Panel (a) is the picture that the authors describe, down to the CACUKF-6's lead in the last section.
+# Panel (b) is its mirror image, and panel (c) is what most blocks look like.
+#
+# The slider steps through the first 30 blocks of seed 0 in order, none
+# of them picked. Its second panel has a dot for each of the 500 blocks, at the two filters' mean
+# position sigmas after 3 TU: the authors' picture lies far to the right, and its mirror image far up.
+
+# %% tags=["hide-input"]
+divergence.slider(kept)
+
+# %% [markdown]
+# The table counts the blocks of each kind.
+
+# %% tags=["hide-input"]
+long = {s: scores["halo_long"] for s, scores in by_seed.items()}
+counted = {s: divergence.kinds(study["lost_runs"], study["runs"]) for s, study in long.items()}
+rows = [[kind, *(str(len(found[kind])) for found in counted.values())] for kind in kinds]
+report.table(["blocks in which", *(f"seed {s}" for s in counted)], rows)
+
+replays = {}  # each filter's position error at each step, in the runs that either loses
+replayed = evidence.as_printed(halo, "UKF", "QACUKF-4", "CACUKF-6")
+for run in many.lost["UKF"] | many.lost["QUKF"]:
+    truth, readings = halo.simulate(range(run, run + 1), seed)
+    tracks = {name: kf.run(halo.prior, readings, **halo.args) for name, kf in replayed.items()}
+    replays[run] = {
+        n: np.linalg.norm((t.mean - truth)[0, :, :3], axis=1) for n, t in tracks.items()
+    }
+before = evidence.TIMES - three_body.STEP
+leaves = np.array([before[np.argmax(~(replays[run]["UKF"] <= 0.02))] for run in many.lost["UKF"]])
+alone = {"UKF": len(kinds[divergence.PAPERS]), "QUKF": len(kinds[divergence.MIRROR])}
 found = {
-    "runs": 50 * runs,
-    "lost": {name: summary.lost for name, summary in many.items()},
-    "lost_alone": {name: len(lost_by[name]) for name in many},
-    "lost_by_both": len(lost_by["both"]),
+    "runs": many.runs,
+    "blocks": alone | {"all": many.runs // evidence.BLOCK},
+    "lost": {name: len(lost) for name, lost in many.lost.items()},
     "lost_by_either": len(replays),
-    "kept_by_QCUKF-4": sum(kept(run, "QCUKF-4") for run in replays),
-    "rate": {name: summary.lost_rate._asdict() for name, summary in many.items()},
-    "just_before_3": just_before.sum(),
+    "kept_by_CUT": sum(
+        all((errors[name] <= halo.lost_beyond).all() for name in ("QACUKF-4", "CACUKF-6"))
+        for errors in replays.values()
+    ),
+    "just_before_3": np.sum((leaves > 2.8) & (leaves < 3)),
     "near_3": np.sum(np.abs(leaves - 3) < 0.2),
-    "chance_in": {n: 1 - (1 - many["UKF"].lost_rate.value) ** n for n in (100, 1000)},
 }
 report.record("verdicts", divergence=found)
 
 # %% [markdown]
-# - **The divergence is real, and comes about when the paper says.** The UKF loses
-#   22<!--=verdicts.divergence.lost.UKF--> runs, and 20<!--=verdicts.divergence.near_3--> of them
-#   leave within 0.2 TU of 3, as the spacecraft nears the Moon for the second time. The QUKF keeps
-#   20<!--=verdicts.divergence.lost_alone.UKF--> of the UKF's lost runs.
-# - **It is rare:** 0.04%<!--=verdicts.divergence.rate.UKF.value--> of the runs
-#   (0.03%<!--=verdicts.divergence.rate.UKF.low--> to 0.07%<!--=verdicts.divergence.rate.UKF.high-->).
-#   A study of 100 runs would hold one with a chance of 4%<!--=verdicts.divergence.chance_in.100-->,
-#   and a study of 1,000 with a chance of 36%<!--=verdicts.divergence.chance_in.1000-->.
-# - **The reverse is about as common.** The QUKF loses
-#   16<!--=verdicts.divergence.lost_alone.QUKF--> runs that the UKF keeps, so on the UT's points the
-#   quadratic update changes which runs are lost more than how many.
-# - **CUT points keep them.** The QCUKF-4 keeps 38<!--=verdicts.divergence.kept_by_QCUKF-4--> of the
-#   38<!--=verdicts.divergence.lost_by_either--> runs that either filter loses.
-#   [Monte Carlo studies](../docs/studies.md) has its own rate of losses.
+# - **The divergence is real, and comes about when the paper says.** At seed 0 the UKF loses
+#   23<!--=verdicts.divergence.lost.UKF--> runs. We date each by the last step before its position
+#   error passes 0.02 LU. Then 21<!--=verdicts.divergence.near_3--> of them leave within 0.2 TU of 3, as
+#   the spacecraft nears the Moon for the second time, and
+#   6<!--=verdicts.divergence.just_before_3--> of those leave just before 3.
+# - **It shows no advantage for the QUKF,** which loses 18<!--=verdicts.divergence.lost.QUKF--> runs of
+#   its own. On the UT's points the quadratic update changes which runs are lost more than how many. Its
+#   lost runs also stray further, so over all the runs its sigma is the larger at every seed. A
+#   possible cause of the paper's ranking of these two filters is a study that held one of the UKF's
+#   lost runs and none of the QUKF's. Nothing in such a study would hint at the mirror image.
+# - **The paper's CUT filters do keep these runs.** The QACUKF-4 and the CACUKF-6 both keep
+#   39<!--=verdicts.divergence.kept_by_CUT--> of the 39<!--=verdicts.divergence.lost_by_either--> that
+#   either of the others loses. [Monte Carlo studies](../docs/studies.md) has their own rates of loss.
 #
-# ## Two searches
+# ## Would other settings change a verdict?
 #
-# ### Where does the scalar problem gain 25%?
+# ### The gain on the scalar problem
 #
 # The paper has the CACUKF-6 about 25% more accurate than the UKF. We repeat chapter 6, with its UT
 # ($\alpha = 10^{-3}$, $\beta = 2$, $\kappa = 0$), over a range of noise levels. The errors come from
@@ -152,9 +533,9 @@ def ut(alpha, beta, kappa):
     return partial(pl.rules.unscented, alpha=alpha, beta=beta, kappa=kappa)
 
 
-def rmse(name, noise_std):
+def rmse(name, noise_std, rule=None):
     problem = scalar.Scalar(noise_std)
-    options = {"rule": ut(1e-3, 2, 0)} if name.endswith("UKF") else {}
+    options = {"rule": rule or ut(1e-3, 2, 0)} if name.endswith("UKF") else {}
     return problem.rmse(problem.estimator(name, **options))
 
 
@@ -178,9 +559,11 @@ report.record("verdicts", noise_for_claimed_gain=level)
 # the QUKF that gains 26%<!--=scalar.likely.gain.QUKF-->. The QUKF's plunge near 0.05 is real: with
 # so small an $\alpha$, the variance that it computes for $\delta y^2$ passes through zero there.
 #
-# ### Do the UT's parameters change who loses the halo orbit?
+# ### The parameters of the UT
 #
-# The paper does not give them, so we try the three filters that use the UT on a grid of them.
+# The paper does not give them, so we try the three filters that use the UT on a grid of them. On
+# the halo orbit we count the runs that each loses, with the carried points of chapter 8. On the scalar
+# problem we ask whether the paper's ranking of these filters meets the bars of the ledger.
 
 # %% tags=["hide-input"]
 settings = list(itertools.product(alphas, betas, [kappa or 0 for kappa in kappas]))
@@ -196,440 +579,57 @@ report.figure(plots.lost(search), "fig16_lost_against_ut")
 ukf, qukf, qaukf = ({s: search[name, *s] for s in settings} for name in ("UKF", "QUKF", "QAUKF"))
 worst = max(settings, key=lambda s: ukf[s].lost - ukf[s].failed)
 kindest = min(settings, key=lambda s: qaukf[s].lost)
-swamped = ukf[worst].rmse_with_lost / ukf[worst].position.rmse
-onset = times[np.argmax(swamped > 1.1)] if swamped.max() > 1.1 else np.nan
-lost = {"UKF": ukf[worst].lost, "QUKF": qukf[worst].lost}
-report.record("verdicts", worst_setting={"lost": lost, "onset": onset}, runs=runs)
+report.record("verdicts", most_lost_by_UKF=ukf[worst].lost, runs=runs)
 report.record("verdicts", least_lost_by_QAUKF=qaukf[kindest].lost_rate._asdict())
+
+
+def ranks_as_the_paper(alpha, beta, kappa):
+    def rule(
+        n,
+    ):  # a negative κ stands for 3 - n or the like, so n + κ stays as it is for six states
+        return pl.rules.unscented(n, alpha, beta, kappa + (6 - n) * (kappa < 0))
+
+    try:
+        found = {name: rmse(name, marked["likely"], rule) for name in shown[:4]}
+    except pl.FilterError:
+        return False
+    return all(low < found[a] / found[b] < high for a, b, (low, high) in ranking)
+
+
+fitting = [setting for setting in settings if ranks_as_the_paper(*setting)]
+least = min((qukf[setting].lost_rate.value for setting in fitting), default=np.nan)
+report.record("verdicts", ut={"tried": len(settings), "rank": len(fitting), "least_lost": least})
 
 # %% [markdown]
 # **Figure 9.3.** The share of runs that each filter loses on the halo orbit, against the UT's
 # parameters, with 95% intervals. The axis is linear below 1% and logarithmic above.
 #
-# The UKF's losses stay rare. At its worst setting it loses 5<!--=verdicts.worst_setting.lost.UKF-->
-# of 1,000<!--=verdicts.runs--> runs, which add a tenth to its RMSE by
-# 3.2<!--=verdicts.worst_setting.onset--> TU. The QUKF is reliable only at $\alpha = 1$,
+# The UKF's losses stay rare. At its worst setting it loses 5<!--=verdicts.most_lost_by_UKF-->
+# of 1,000<!--=verdicts.runs--> runs. The QUKF is reliable only at $\alpha = 1$,
 # $\kappa = 0$. Elsewhere on the grid the centre weight is negative, the fourth moments are far out,
 # and the update often leaves a covariance that is not positive; the library stops such a run, and
-# we count it as lost. So the default UT is the setting that best fits the paper's account. The
+# we count it as lost. So that UT is the one that best fits the paper's account of this orbit. The
 # QAUKF loses at least 20%<!--=verdicts.least_lost_by_QAUKF.value--> of its runs at every setting.
 #
-# ## Every claim
-#
-# Each claim is in our words, beside its place in the paper. Sections (§) are numbered as in the
-# paper's source, where §VIII holds the experiments. Open a line to see its table.
-#
-# <details><summary>How a verdict is reached</summary>
-#
-# A claim is one or more *tests*. Each names a measured quantity and the range that the claim needs.
-# It passes if the whole 95% interval lies inside that range, and fails if it lies wholly outside.
-# Intervals are paired across filters, and a number shown without one has no sampling error. The
-# ranges are our translation of the paper's words:
-#
-# | the paper's words | a ratio of errors must be |
-# |---|---|
-# | better | below 1 |
-# | much better | below 0.9 |
-# | close, similar | from 0.95 to 1.05 |
-# | consistent (effective over estimated sigma) | from 0.9 to 1.1 |
-#
-# Where the tests do not all pass, we take the authors' side and test the kindest fair interpretation
-# that we can find. We chose those after seeing the results, so they lean towards the paper.
-#
-# | verdict | when |
-# |---|---|
-# | reproduced | Every test passes on the problem as printed. |
-# | reproduced under a stated interpretation | Every test passes under the interpretation named in italics. |
-# | contradicted | A test fails as printed, and one fails under that interpretation too. |
-# | too small for these runs to show | None of these: an interval holds both what the claim needs and what it rules out. |
-#
-# </details>
-#
-# <details><summary>More measurements: longer studies, other moments, high noise and cost</summary>
-#
-# **Longer studies.** Small differences need more runs than chapters 7 and 8 have. We compare the CUT
-# filters with the UKF on ten times as many halo orbits and four times as many relative orbits. The
-# additive QCUKF-4 and CCUKF-6 stand in for the augmented ones, which score the same in chapter 8 at
-# many times the cost.
-#
-# **Other moment methods.** We put the linear and the quadratic update on cubature and Gauss-Hermite
-# points; chapter 12 adds linearisation and ensembles. The same study has the paper's augmented
-# filter, which takes all noise for Gaussian, and suffers from erratum 6 as well.
-#
-# **High noise.** The paper has the CACUKF-6 converge even under high noise, and shows one level.
-# We try a higher one, with the limit for a lost run widened to match. The CCUKF-6 stands in again.
-#
-# **Cost.** The models are the costly part of a navigation filter, so we count the points at which
-# one step calls them. The update itself grows from 2 features to 5 for two measurements.
-#
-# </details>
-
-# %% tags=["hide-input"]
-orbit = relative.problem()
-compared = {name: bare[name] for name in ("UKF", "QCUKF-4", "CCUKF-6")}
-long_halo = studies.monte_carlo(halo, compared, 10 * runs, seed)
-compared = {name: orbit.filter(name, guard=False) for name in ("UKF", "QCUKF-4")}
-long_orbit = studies.monte_carlo(orbit, compared, 4 * runs, seed)
-
-rules = {"cubature": pl.rules.cubature, "Gauss-Hermite": partial(pl.rules.gauss_hermite, order=3)}
-pairs = itertools.product(["UKF", "QUKF"], rules)
-chosen = {(name, r): orbit.filter(name, rule=rules[r], guard=False) for name, r in pairs}
-gaussian = pl.Sensor(relative.angles, orbit.sensor.noise.cov, angles=[0], vectorized=True)
-chosen["additive"] = orbit.filter("QUKF", guard=False)
-chosen["augmented"] = pl.Filter("QAUKF", orbit.dynamics, gaussian, guard=False)
-other = studies.monte_carlo(orbit, chosen, max(runs // 4, 2), seed)
-
-loud = replace(three_body.problem(high_noise_scale), lost_beyond=0.1 * high_noise_scale)
-noisy = studies.monte_carlo(loud, {"cubic": loud.filter("CCUKF-6", guard=False)}, runs, seed)
-noisy = studies.scores(noisy["cubic"])
-
-
-def evaluations(name):
-    sizes = []
-
-    def counted(model):
-        return lambda x, **args: (sizes.append(len(x)), model(x, **args))[1]
-
-    dynamics = pl.Dynamics(counted(halo.dynamics.f), halo.dynamics.noise, vectorized=True)
-    sensor = pl.Sensor(counted(halo.sensor.h), halo.sensor.noise, vectorized=True)
-    pl.Filter(name, dynamics, sensor, guard=False).run(halo.prior, [[0.9, 0]], **halo.args)
-    return sum(sizes)
-
-
-cost = {name: evaluations(name) for name in ("UKF", "QUKF", "QAUKF", "QACUKF-4", "CACUKF-6")}
-
-BETTER, MUCH_BETTER = (-np.inf, 1), (-np.inf, 0.9)
-CLOSE, CONSISTENT = (0.95, 1.05), (0.9, 1.1)
-POSITIVE, NEGATIVE, RARE = (0, np.inf), (-np.inf, 0), (-np.inf, 0.01)
-MOST = (0.5, np.inf)
-stored, ledger = report.results(), Ledger()
-
-# %% [markdown]
-# ### The method
-#
-# The paper describes CUT4 as points on single axes and on pairs of axes, and CUT6 as adding triples.
-# The published rules use the corners of a cube instead (chapter 4), so we build both kinds.
-
-# %% tags=["hide-input"]
-cuts = {(n, c): pl.rules.cut(n, c) for n in range(2, 7) for c in (4, 6, 8)}
-excess = min(rule.degree - c for (_, c), rule in cuts.items())
-lightest = min(rule.weights.min() for rule in cuts.values())
-points, error, radii = (stored["rules"][key] for key in ("points", "error", "radii"))
-growth = np.log2(points["CUT4"]["16"] / points["CUT4"]["8"])
-change = radii["CUT4"]["11"]["axes"] / radii["CUT4"]["3"]["axes"]
-saving = points["CUT4"]["11"] / points["Gauss-Hermite"]["11"]
-on_rule = {r: studies.compare(other["QUKF", r], other["UKF", r])["sigma"] for r in rules}
-additive = studies.compare(other["additive"], other["augmented"])["sigma"]
-
-described = {c: [cubature.on_axes(n, c // 2) for n in range(3, 12)] for c in (4, 6)}
-
-
-def polynomial_size(c):
-    """Whether the described rules of order c are exact, and the degree in n of their sizes."""
-    sizes = [len(rule.weights) for rule in described[c]]
-    power = next(k for k in range(len(sizes)) if not np.diff(sizes, k + 1).any())
-    spare = min(rule.degree for rule in described[c]) - c
-    return [
-        test(f"order {c}, power of n", power, (0, 3.5), "d"),
-        test("degree beyond that order", spare, POSITIVE, "d"),
-    ]
-
-
-def first_axis(rule):
-    """The radius and the weight of a rule's outermost point on the first axis alone."""
-    i = np.argmax(rule.points[:, 0] * ~rule.points[:, 1:].any(axis=1))
-    return np.array([rule.points[i, 0], rule.weights[i]])
-
-
-radius, weight = first_axis(described[4][-1]) / first_axis(described[4][0])
-
-# fmt: off
-ledger.show(
-    "The rules and the update",
-    claim("CUT of order c is exact to degree c + 1, with positive weights", "§VII.A, (94) to (99); §VIII",
-          test("least degree beyond c, in 2 to 6 dimensions", excess, POSITIVE, "d"),
-          test("least weight", lightest, POSITIVE, ".0e")),
-    claim("CUT integrates more accurately than the UT", "§VII.A",
-          test("error of CUT4 / UT in 6 dimensions", error["CUT4"]["6"] / error["UT"]["6"], BETTER)),
-    claim("CUT needs far fewer points than Gauss-Hermite", "§VII.A",
-          test("CUT4 / Gauss-Hermite in 11 dimensions", saving, MUCH_BETTER)),
-    claim("CUT's size is polynomial in the dimension n, at most cubic", "§I, §VII.A",
-          test("the published CUT4's power of n, from 8 to 16", growth, (0, 3.5), ".1f"),
-          interpretation="For orders 4 and 6, on pairs and triples of axes, with negative weights",
-          then=polynomial_size(4) + polynomial_size(6)),
-    claim("One set of radii and weights serves every dimension", "§VII.A, after (99)",
-          test("the published CUT4's radius in 11 / in 3 dimensions", change, CLOSE),
-          interpretation="On pairs of axes",
-          then=[test("that radius", radius, CLOSE), test("its weight", weight, CLOSE, ".0f")]),
-    claim("The update fits other ways of finding moments", "§V",
-          *(test(f"quadratic / linear σ on {r} points", on_rule[r], BETTER) for r in rules)),
-    claim("The additive form copes better than the augmented with skewed noise", "§IV.A, after (83)",
-          test("QUKF / QAUKF σ on relative motion", additive, BETTER)),
-    claim("The QAUKF works well when the noise is Gaussian", "§IV.A, after (83)",
-          test("halo orbits lost", stored["three_body"]["QAUKF"]["lost_rate"], RARE, ".1%"),
-          interpretation="At its best setting, α = {:g}, β = {:g}, κ = {:g}".format(*kindest),
-          then=[test("halo orbits lost", qaukf[kindest].lost_rate, RARE, ".1%")]),
-    claim("The QUKF and QAUKF cost little more than the UKF", "§IX",
-          *(test(f"model evaluations, {name} / UKF", cost[name] / cost["UKF"], (0, 2), ".1f")
-            for name in ("QUKF", "QAUKF"))),
-)
-# fmt: on
-
-# %% [markdown]
-# ### The scalar problem
-#
-# Each ratio is of RMSEs. The printed noise leaves every estimator close to every bound, so the claims
-# about bounds must also hold under the likely noise, where they could fail.
-# The QAUKF's small lead depends on the UT parameters. With the library's defaults it trails
-# the QUKF, at 0.0232<!--=scalar.likely.default_ut.QAUKF--> against
-# 0.0231<!--=scalar.likely.default_ut.QUKF-->.
-
-
-# %% tags=["hide-input"]
-def under(noise, needs, *pairs):
-    ratios = stored["scalar"][noise]["ratio"]
-    words = {pair: pair.replace("/", " / ").replace("_", " ") for pair in pairs}
-    return [test(f"{words[pair]}, {noise} noise", ratios[pair], needs, ".4f") for pair in pairs]
-
-
-def under_both(says, where, *asked):
-    return claim(says, where, *under("printed", *asked), *under("likely", *asked))
-
-
-def under_either(says, where, *asked):
-    meaning, then = "If 0.01 is the standard deviation", under("likely", *asked)
-    return claim(says, where, *under("printed", *asked), interpretation=meaning, then=then)
-
-
-def shrinks(noise):
-    first, second = (stored["scalar"][noise]["ratio"][pair] for pair in steps)
-    most = (1 - second["low"]) / (1 - first["high"])
-    return test(f"second step's gain / first's, at most, {noise} noise", most, BETTER)
-
-
-steps = ["best_quadratic/best_linear", "best_cubic/best_quadratic"]
-bounds = ["UKF/best_linear", "QACUKF-4/best_quadratic", "CACUKF-6/best_cubic"]
-BARS = "§VIII.A, Figure 3"
-
-# fmt: off
-ledger.show(
-    "Bounds and ranking",
-    under_both("No filter beats the best polynomial of its order", BARS, (0.999, np.inf), *bounds),
-    under_both("The UKF, QACUKF-4 and CACUKF-6 come close to that bound", BARS, CLOSE, *bounds),
-    under_both("Each order is better than the last", "§VI, §VIII.A", BETTER, *steps),
-    claim("Each order adds less than the last", "§VI", shrinks("printed"), shrinks("likely")),
-    under_either("On the scalar problem, the QUKF is much better than the UKF", BARS,
-                 MUCH_BETTER, "QUKF/UKF"),
-    under_either("The QAUKF is better than the UKF", f"{BARS}; §IX", BETTER, "QAUKF/UKF"),
-    under_either("The QAUKF is a little better than the QUKF", BARS, (0.9, 1), "QAUKF/QUKF"),
-    under_either("The QACUKF-4 is much better than the QAUKF", BARS, MUCH_BETTER, "QACUKF-4/QAUKF"),
-    under_either("The CACUKF-6 is the best filter", "§VIII.A, Figures 2 and 3",
-                 BETTER, "CACUKF-6/QACUKF-4"),
-    under_either("The CACUKF-6 gains about 25% on the UKF", BARS, (0.7, 0.8), "CACUKF-6/UKF"),
-)
-# fmt: on
-
-# %% [markdown]
-# ### Relative motion
-#
-# In both orbit problems σ is the effective position sigma, averaged over time. The paper judges
-# consistency by how well the effective and estimated sigmas overlap, so the *σ gap* is the distance
-# of their ratio from 1, averaged over time. The *NEES gap* is the distance of the mean NEES from 6.
-
-
-# %% tags=["hide-input"]
-def paired(section, pair, needs, key="sigma"):
-    words = {"sigma": "σ", "velocity_sigma": "velocity σ", "distance": "mean distance"}
-    words |= {"final_rmse": "final RMSE", "nees_gap": "NEES gap", "lost_rate": "runs lost"}
-    sign = " less " if key in ("nees_gap", "lost_rate") else " / "
-    what = f"{words[key]}, {pair.replace('/', sign).replace('_', ' ')}"
-    spec = ".1%" if key == "lost_rate" else ".3f"
-    return test(what, stored[section]["ratio"][pair][key], needs, spec)
-
-
-def honest(scores):
-    return test("effective / estimated σ", scores["calibration"], CONSISTENT)
-
-
-def sigma_gap(summary):
-    return np.abs(summary.position.effective / summary.position.estimated - 1).mean()
-
-
-def more_consistent(says, where, study, name):
-    pair = study[name], study["UKF"]
-    by_sigma = studies.jackknife(lambda a, b: sigma_gap(a) - sigma_gap(b), *pair)
-    by_nees = test(f"NEES gap, {name} less UKF", studies.compare(*pair)["nees_gap"], NEGATIVE)
-    first = test(f"σ gap, {name} less UKF, in {pair[0].runs:,} runs", by_sigma, NEGATIVE)
-    return claim(says, where, first, interpretation="By the NEES", then=[by_nees])
-
-
-cw, replayed = partial(paired, "relative"), stored["relative"]["replay"]
-# fmt: off
-ledger.show(
-    "Accuracy and consistency",
-    claim("The QUKF is consistent", "§VIII.B, Figure 5", honest(stored["relative"]["QUKF"])),
-    *(claim(f"The {name} is much better than the UKF", "§VIII.B, Figure 6",
-            cw(f"{name}/UKF", MUCH_BETTER), cw(f"{name}/UKF", MUCH_BETTER, "velocity_sigma"))
-      for name in ("QUKF", "QCUKF-4")),
-    claim("The gain is due to the order of the update", "§VIII.B, after Table 1",
-          cw("CUKF-4/UKF", CLOSE), cw("QCUKF-4/UKF", BETTER)),
-    claim("The gain comes from knowing the noise's higher moments", "§VIII.B, Figure 6",
-          cw("Gaussian_QUKF/UKF", CLOSE)),
-    claim("The QCUKF-4 behaves like the QUKF", "§VIII.B, after (120)",
-          cw("QCUKF-4/QUKF", CLOSE), cw("QCUKF-4/QUKF", RARE, "lost_rate")),
-    claim("The CCUKF-6 behaves like the QUKF", "§VIII.B, after (120)",
-          cw("CCUKF-6/QUKF", RARE, "lost_rate"),
-          interpretation="With a pseudo-inverse so coarse that it drops the cubic terms",
-          then=[test(f"lost in {replayed['runs']} of those runs", replayed["lost"]["coarse"], BETTER, "d"),
-                test("their last error / the QUKF's", replayed["to_QUKF"], CLOSE)]),
-    more_consistent("On relative motion, polynomial CUT filters are more consistent than the UKF",
-                    "Abstract", long_orbit, "QCUKF-4"),
-)
-# fmt: on
-
-# %% [markdown]
-# ### The three-body problem
-#
-# The *stability index* is $(\lambda + 1/\lambda)/2$, where $\lambda$ is the factor by which the
-# fastest-growing small error multiplies in each period. It is 1 if none grows exponentially.
-
-# %% tags=["hide-input"]
-cr, scores = partial(paired, "three_body"), stored["three_body"]
-gap = np.abs(cr3bp.flow(cr3bp.HALO, cr3bp.PERIOD) - cr3bp.HALO).max()
-index = cr3bp.stability_index(cr3bp.HALO, cr3bp.PERIOD)
-width = np.ptp([cr3bp.flow(cr3bp.HALO, k * three_body.STEP)[:3] for k in range(20)], axis=0).max()
-nudges = 1e-7 * np.eye(6)
-ahead, behind = (cr3bp.flow(cr3bp.HALO + sign * nudges, times[-1]) for sign in (1, -1))
-stretch = np.linalg.norm((ahead - behind) / 2e-7, ord=2)  # of the flow's Jacobian
-ukf_ratios = studies.compare(many["QUKF"], many["UKF"])
-late = studies.ratio(
-    lambda s: s.distance[times > 3].mean(), long_halo["CCUKF-6"], long_halo["QCUKF-4"]
-)
-by_distance, SIGMAS = "By mean distance, which stray runs sway less", "§VIII.C, Figure 9"
-
-
-def converges(own):
-    return test("final RMSE, LU", own["final_rmse"], (0, round(scores["prior_sigma"], 4)), ".4f")
-
-
-# fmt: off
-ledger.show(
-    "The orbit and the CACUKF-6",
-    claim("The orbit is periodic", "§VIII.C, (138)",
-          test("miss after a period", gap, (-np.inf, 1e-9), ".10f")),
-    claim("The orbit is highly unstable", "§VIII.C, on Figure 8",
-          test("stability index", index, (1.5, np.inf)),
-          interpretation="If that means sensitive over the two periods of a run",
-          then=[test("greatest growth of a small error", stretch, (10, np.inf), ".0f")]),
-    claim("The true trajectories stray far from it", "§VIII.C, Figures 7(b) and 9",
-          test("median final offset / the orbit's size", scores["drift"] / width, (0.1, np.inf), ".1f")),
-    claim("The CACUKF-6 is consistent", "§VIII.C, Figure 8", honest(scores["CACUKF-6"])),
-    claim("It converges, to below its starting σ, even under high noise", "§VIII.C, Figure 8",
-          converges(noisy), interpretation="If the paper's own noise counts as high",
-          then=[converges(scores["CACUKF-6"])]),
-)
-ledger.show(
-    "The UKF's divergence",
-    claim("The UKF loses track", SIGMAS,
-          test(f"lost in {50 * runs:,} runs", many["UKF"].lost_rate, POSITIVE, ".3%")),
-    claim("It does so just before 3 TU", SIGMAS,
-          test("its lost runs that leave between 2.5 and 3 TU", share(just_before), MOST, ".0%"),
-          interpretation="If the figure shows one such run, which need not be the commonest kind",
-          then=[test("the same", share(just_before), (0.05, np.inf), ".0%")]),
-    claim("The QUKF keeps track where the UKF loses it", SIGMAS,
-          test("the UKF's lost runs that the QUKF keeps", rescued, MOST, ".0%")),
-)
-ledger.show(
-    "The ranking",
-    claim("The QUKF is better than the UKF", SIGMAS,
-          test(f"σ, QUKF / UKF, in {50 * runs:,} runs", ukf_ratios["sigma"], BETTER),
-          interpretation=by_distance, then=[test("QUKF / UKF", ukf_ratios["distance"], BETTER)]),
-    *(claim(f"The {pair.replace('/', ' is better than the ')}", SIGMAS, cr(pair, BETTER),
-            interpretation=by_distance, then=[cr(pair, BETTER, "distance")])
-      for pair in ("QACUKF-4/UKF", "CACUKF-6/UKF", "QACUKF-4/QUKF")),
-    claim("The CACUKF-6 is better than the QACUKF-4", SIGMAS, cr("CACUKF-6/QACUKF-4", BETTER),
-          interpretation="After 3 TU, where the paper points, and in their additive forms",
-          then=[test(f"mean distance, CCUKF-6 / QCUKF-4, in {10 * runs:,} runs", late, BETTER, ".4f")]),
-    claim("CUT makes a polynomial filter more robust", "§VIII.C, last paragraph; §IX",
-          cr("QACUKF-4/QAUKF", NEGATIVE, "lost_rate")),
-    more_consistent("On the halo orbit, polynomial CUT filters are more consistent than the UKF",
-                    f"Abstract; {SIGMAS}", long_halo, "CCUKF-6"),
-)
-# fmt: on
-report.record("verdicts", stretch=stretch, late=late._asdict(), places=ledger.places)
-report.record("verdicts", qukf_to_ukf=ukf_ratios)
-report.record("verdicts", **ledger.counts(), by_claim=ledger.verdicts, evaluations=cost)
-
-# %% [markdown]
-# ## The authors' side
-#
-# These are the claims on which a first test goes against the paper, apart from those that the
-# scalar problem's noise settles. For each we give the best reply that we can find.
-#
-# **Where the reply succeeds**
-#
-# - *CUT's size.* The published rules hold all $2^n$ corners of a cube. But the paper describes points
-#   on pairs and triples of axes, and such rules exist, with $2n^2 + 1$ points at order 4 and a number
-#   that grows like $n^3$ at order 6. The price is a negative weight, from five dimensions on at order 4. Order 8
-#   needs four axes at once, since it must average a product of four squares.
-# - *The cubic filter on relative motion.* The exact update loses runs, in two independent programs.
-#   With a coarse pseudo-inverse, which the paper neither states nor rules out, it is the QUKF
-#   (chapter 7).
-# - *The unstable orbit.* No small error grows exponentially on it. Yet one can grow
-#   125<!--=verdicts.stretch--> times within a run, and that is what a filter has to cope with.
-# - *High noise.* The CACUKF-6 converges at the noise that the paper uses. At ten times that noise
-#   its stand-in ends with a larger error than it began with.
-# - *Just before 3 TU.* Most of the UKF's lost runs leave a step or two after 3 TU, but
-#   6<!--=verdicts.divergence.just_before_3--> of 22<!--=verdicts.divergence.lost.UKF--> leave at the
-#   step before, as in Figure 9.1(a).
-# - *The ranking on the halo orbit.* A few stray runs blur the sigmas. By mean distance the paper's
-#   whole order appears, though two of its steps are small: the QUKF has
-#   0.990<!--=verdicts.qukf_to_ukf.distance.value--> of the UKF's error, and late in the run the cubic
-#   filter has 0.997<!--=verdicts.late.value--> of the quadratic one's.
-# - *Consistency on the halo orbit.* The sigmas do not tell the filters apart. The NEES, which weighs
-#   every direction of the state, favours the CUT filter.
-#
-# Two of these are near the limit of our studies. With `seed = 1` the time of the divergence and the
-# consistency on the halo orbit become too small to show, and no other verdict changes.
-#
-# **Where these runs cannot decide**
-#
-# - *Consistency on relative motion.* The abstract speaks of its examples together, and the section on
-#   this one does not call the UKF inconsistent. We find both filters consistent, and cannot tell them
-#   apart by the paper's measure. By the NEES the QCUKF-4 is a little too cautious.
-#
-# **Where the verdict stands**
-#
-# - *The gain of 25%.* No estimator reaches it with the printed noise, and with the likely noise the
-#   CACUKF-6 does much better. The figure does fit the QUKF, so it may simply belong to that filter.
-#   Only the number is at fault: a large gain is there.
-# - *One set of radii and weights.* The conditions on the moments are indeed the same in every
-#   dimension, and on pairs of axes so are the radii. The weights cannot be, because each new
-#   dimension adds points to the same sums. The paper itself says so at the end of §VIII.C.
-# - *The QAUKF under Gaussian noise.* It does work on the scalar problem with the likely noise, and
-#   the paper runs it on no other problem. But the remark is a general one, and on the halo orbit no
-#   setting in Figure 9.3 bears it out. The cause is erratum 6, and the paper's own cure, CUT points,
-#   removes it.
+# The scalar ranking appears at 12<!--=verdicts.ut.rank--> of the 20<!--=verdicts.ut.tried--> settings,
+# and at each of those the QUKF loses at least 25%<!--=verdicts.ut.least_lost--> of the halo orbits. So
+# no one UT that we tried fits both experiments. The authors may well have tuned it for each.
 #
 # ## Errata
 #
 # None of these touches the paper's idea. We list them for anyone who implements it from the text.
+# Number 2 is no error, only a definition that is easy to misread.
 #
-# <details><summary>The eight errata in full</summary>
+# <details><summary>The eight entries in full</summary>
 #
 # **1. The moment matrix has no inverse for two or more measurements** (the paper's (20) and (35)).
 # The Kronecker square holds $\delta y_1 \delta y_2$ twice, so two rows are equal. A pseudo-inverse
 # works (chapter 3).
 #
-# **2. The noise terms of the fourth moment are unclear** (its (61)). They apply $\mathrm m(\cdot)$,
-# which turns a vector into a matrix, to something that is already a matrix. With $\bar P$ the
-# noise-free covariance of the measurement and $C$ the commutation matrix, the mixed terms of (3.9)
-# are
-#
-# $$(I + C)(\bar P \otimes R + R \otimes \bar P) + \mathrm v(\bar P)\,\mathrm v(R)^\top +
-# \mathrm v(R)\,\mathrm v(\bar P)^\top. \tag{9.1}$$
-#
-# We check the library's use of (9.1) against a sum over every pair of signal and noise.
+# **2. The operator $\mathrm m(\cdot)$ is loosely defined** (its (61)). The paper introduces it as the
+# inverse of stacking a matrix into a vector, and then applies it to a matrix. Read as a column-major
+# reshape to $m^2 \times m^2$, it makes (61) right as printed, and equal to our (3.9)
+# ([chapter 3](03_kronecker.ipynb#How-additive-noise-enters)).
 #
 # **3. The additive filter leaves $Q$ out of the gain** (its (48) and (49)). It adds $Q$ to the
 # covariance but reuses points that lack it. On a random walk with $P = Q = R = 1$, the Kalman gain
@@ -692,10 +692,10 @@ def as_printed(x):
 path = np.array([relative.move(orbit.prior.mean, k * relative.STEP) for k in range(orbit.steps)])
 jumps = np.sum(np.abs(np.diff(as_printed(path)[:, 0])) > np.pi / 2)
 jumpy = pl.Sensor(as_printed, orbit.sensor.noise, vectorized=True)
-small = partial(pl.Filter, rule=ut(1e-3, 2, 0), guard=False)
+tight = partial(pl.Filter, rule=ut(1e-3, 2, 0), guard=False)
 astray = {}
 for azimuth, sensor in {"arctan": jumpy, "atan2": orbit.sensor}.items():
-    both = {name: small(name, orbit.dynamics, sensor) for name in ("UKF", "QUKF")}
+    both = {name: tight(name, orbit.dynamics, sensor) for name in ("UKF", "QUKF")}
     study = studies.monte_carlo(replace(orbit, sensor=sensor), both, runs, seed)
     astray[azimuth] = [summary.lost for summary in study.values()]
 
@@ -706,11 +706,11 @@ def listed(values, spec):
     return f"{', '.join(most)} and {last}"
 
 
-evidence = {
+checks = {
     "The moment matrix has no inverse":
         f"For two measurements it has {len(blocks.cov)} rows and rank {rank}.",
-    "The fourth moment's noise terms are unclear":
-        "Our interpretation, (9.1), equals a sum over every pair of signal and noise.",
+    "The operator m() is loosely defined, though (61) is right":
+        "It equals (3.9), and so a sum over every pair of signal and noise.",
     "The additive filter leaves $Q$ out of the gain":
         f"On a random walk its gain is {walk_gains[0]:.3f}. Mended, it is {walk_gains[1]:.3f}.",
     "The published CUT's radii depend on the dimension, and its size is exponential":
@@ -727,21 +727,17 @@ evidence = {
         f"It does so {jumps} times. With α = 0.001 the UKF and the QUKF lose "
         f"{listed(astray['arctan'], 'd')} of {runs:,} runs, and with atan2 {listed(astray['atan2'], 'd')}.",
 }  # fmt: skip
-rows = [[str(number), *row] for number, row in enumerate(evidence.items(), 1)]
-report.table(["", "erratum", "we measure"], rows)
+rows = [[str(number), *row] for number, row in enumerate(checks.items(), 1)]
+report.table(["", "entry", "we measure"], rows)
 
 # %% [markdown]
 # ## Summary
 #
-# The count of verdicts gives small claims the weight of large ones, so here is the substance.
-#
 # - **The central idea holds.** A polynomial update beats a linear one when the noise is skewed or
 #   the models are curved, and on CUT points it comes close to the best polynomial of its order.
-# - **The order gives the gain, and the points make it safe.** A linear update on CUT points gains
-#   under 1% in all three problems. But where the skew comes from the models, the quadratic update
-#   needs fourth moments that the UT does not have.
-# - **The three-body advantage is real but modest.** The UKF does diverge as the paper describes, in
-#   a rare run. The QUKF keeps most such runs but loses about as many others, and it is the CUT
-#   filters that keep both kinds.
+# - **The order gives the gain, and the points let a filter collect it.** A linear update on CUT points
+#   gains next to nothing in all three problems. But where the skew comes from the models, the quadratic
+#   update needs fourth moments that the UT does not have. That is the paper's own reason for CUT, and
+#   the halo orbit bears it out.
 # - **A bare polynomial is not safe.** It loses runs that the UKF keeps. That is the subject of the
 #   next chapter.
