@@ -109,6 +109,8 @@ class Problem:
                 return evaluate(bound, x[None].copy())[0].copy()
             draws = draw(noise, 1)[0] if ahead is None else ahead[step]
             values = evaluate(bound, x[None].copy(), None if model.additive else draws)[0]
+            if model.additive and noise.dim == 1 < values.shape[1] and not noise.is_zero:
+                draws = draw(noise, values.shape[1])[..., 0].T  # one noise serves each component
             return values + draws if model.additive else values.copy()
 
         return apply

@@ -150,3 +150,10 @@ def test_each_label_has_its_own_style_and_markers_take_turns_beneath_the_lines()
     assert max(each.zorder for each in markers) < min(line.zorder for line in lines)
     looks = style.lines([f"filter {k}" for k in range(100)]).values()
     assert len({(look["color"], look["marker"]) for look in looks}) == 100
+
+
+def test_one_components_noise_is_drawn_afresh_for_each_component():
+    sensor = pl.Sensor(lambda x: [0, 0], 4)  # as the density filter allows
+    problem = studies.Problem(pl.Estimate(0, 1), pl.Dynamics(np.copy), sensor, steps=20)
+    errors = problem.simulate(100)[1].reshape(-1, 2)
+    np.testing.assert_allclose(np.cov(errors.T), 4 * np.eye(2), atol=0.4)

@@ -15,8 +15,6 @@ from numpy.testing import assert_allclose
 import paperlib as pl
 from paperlib.compat import filterpy as ours
 
-# filterpy 1.4.5 left Q out of the points that it updates with.
-pytest.importorskip("filterpy", minversion="2")
 pytestmark = pytest.mark.usefixtures("both_paths")
 
 close = functools.partial(assert_allclose, rtol=1e-9, atol=1e-9)
