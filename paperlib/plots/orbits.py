@@ -37,7 +37,7 @@ def halo(orbit: Array, paths: Array) -> Figure:
     alone = _space(fig.add_subplot(grid[0], projection="3d", title="(a) The halo orbit"), "LU")
     above = fig.add_subplot(grid[1], title="(b) From above", ylabel="$y$ (LU)")
     side = fig.add_subplot(grid[2], title="(c) From the side", ylabel="$z$ (LU)")
-    grey = {"color": style.GREY, "linewidth": 0.3, "alpha": 0.5}
+    grey: dict[str, Any] = {"color": style.GREY, "linewidth": 0.3, "alpha": 0.5}
     for ax, axes in (above, [0, 1]), (side, [0, 2]):
         lines = ax.plot(*paths[..., axes].T, **grey)
         ends = ax.plot(*paths[:, -1, axes].T, ".", color=style.VERMILION, markersize=3)

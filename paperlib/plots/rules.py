@@ -33,7 +33,7 @@ _CONJUGATE: dict[str, Any] = {**_PRINCIPAL, "color": style.LIGHT, "linestyle": "
 def points(plane: Mapping[str, Rule], space: Mapping[str, Rule]) -> Figure:
     """The two-dimensional rules `plane`, and the first octant of the three-dimensional `space`."""
     figure = Figure(figsize=(style.WIDTH, 3.9))
-    left, right = figure.subfigures(1, 2, width_ratios=(1, 1.15))
+    left, right = np.array(figure.subfigures(1, 2, width_ratios=(1, 1.15)))
     left.suptitle("(a) Two dimensions", fontsize=9)
     right.suptitle("(b) Three dimensions, first octant", fontsize=9)
     flat = left.add_subplot(aspect="equal", xlim=(-_REACH, _REACH), ylim=(-_REACH, _REACH))
