@@ -16,11 +16,12 @@ from ...arrays import AnyArray, Array
 from ...arrays.roots import inverse
 from ...filters.correction import update_in_blocks
 from ...update.moments import Joint
+from ...update.points import stack_times
 from ...update.records import LOG_LIKELIHOOD, Policy
 from .likelihoods import Blocks, Density, Mixture
 from .reduction import NEGLIGIBLE
 from .splitting import Linearised, general_point, rule
-from .sums import concatenate, normalised, root_of, squares, take, times
+from .sums import concatenate, normalised, root_of, squares, take
 
 NON_GAUSSIAN = 0.01, 0.4  # the least and the most divergence that it takes to branch
 PER_BLOCK = 0.5  # it takes this much more for each block, times the share `renewed`
@@ -81,9 +82,9 @@ def _joint_root(parts: Linearised) -> tuple[Array, Array]:
     (count, m, points), n = parts.dz.shape, parts.means.shape[1]
     basis = rule(n).basis
     if n == 1 or points <= 2 * (n + m):
-        return times(parts.roots, basis), parts.dz
+        return stack_times(parts.roots, basis), parts.dz
     dx = np.concatenate([parts.roots, np.zeros((count, n, m))], axis=2)
-    return dx, np.concatenate([times(parts.dz, basis.T), root_of(parts.off_line())], axis=2)
+    return dx, np.concatenate([stack_times(parts.dz, basis.T), root_of(parts.off_line())], axis=2)
 
 
 def _turns(r: Array, parts: Linearised, blocks: Blocks) -> tuple[AnyArray, AnyArray]:

@@ -141,7 +141,8 @@ class DensityFilter(BaseFilter):
         renewed = own.renewed if self._hypotheses > 1 else None
         done = update(prior, measured, self._components, renewed)
         parts, stats = done.posterior, innovation_stats(prior, measured, done)
-        stats.summary[:, GUARDED] = own.extrapolated | through.extrapolated(len(y)) | done.widened
+        stats.summary[:, GUARDED] = own.extrapolated | done.widened
+        stats.summary[through.extrapolated, GUARDED] = 1
         if after := self._restart_after:
             parts, rivals, restarted = restart.watched(rivals, prior, done, measured, after)
             stats.summary[:, RESTARTED] = restarted
@@ -174,7 +175,7 @@ class DensityFilter(BaseFilter):
 
         first = found.means.shape[1]  # the state may have been augmented
         output = slice(first, first + len(bias))
-        mean, columns = found.joint().columns(np.r_[angles, first + bound.angles])
+        mean, columns = found.joint().moments(np.r_[angles, first + bound.angles])
         resolution = found.run_resolution()
         joint = Joint(
             columns[:, :n],

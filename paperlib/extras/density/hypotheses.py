@@ -9,7 +9,7 @@ from ...arrays import AnyArray, Array
 from ...arrays.roots import as_points, squared
 from ...filters.belief import Belief, Carried
 from .restart import Rivals
-from .sums import GaussianSum, joined, root_of
+from .sums import GaussianSum, concatenate, root_of
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class Hypotheses(Carried):
         rivals = [h.rivals or Rivals.none(*b.mean.shape) for h, b in zip(own, blocks, strict=True)]
         both = Rivals(*map(np.concatenate, zip(*rivals, strict=True)))
         return cls(
-            joined(parts),
+            concatenate(parts),
             both if both.alive.any() else None,
             np.concatenate([h.renewed for h in own]),
             np.concatenate([h.extrapolated for h in own]),

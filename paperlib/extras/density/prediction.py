@@ -8,6 +8,7 @@ from ...arrays import AnyArray, Array
 from ...arrays.roots import as_points, inverse, whiten
 from ...filters.calls import check_size, evaluate
 from ...filters.models import BoundModel, Dynamics, bind
+from ...update.points import stack_times
 from .mixtures import small_mixture
 from .splitting import CURVED_AXES, Linearised, Lineariser, hermite, rule, split
 from .sums import (
@@ -19,7 +20,6 @@ from .sums import (
     squares,
     starts,
     take,
-    times,
     widened,
 )
 
@@ -52,8 +52,7 @@ def predict(
         np.full((parts.runs, parts.means.shape[1]), 0.0 if f.model.additive else 0.5),
     )
     parts, f, noise = with_noise(parts, f)
-    through = Lineariser(f, angles)
-    through = through.quiet(parts.means.shape[1]) if quiet else through
+    through = Lineariser(f, angles, size=parts.means.shape[1] if quiet else 0)
     found = through(parts)
     if components >= 3 and found.misfit.any():
         found = _refined(found, through, noise, components, n, in_gap)
@@ -74,7 +73,7 @@ def predict(
             roots = widened(roots, own.shape[2])
             roots[rows[error < QUADRATIC]] = own[error < QUADRATIC]
     parts = GaussianSum(found.run, found.weights, means, roots)
-    return Predicted(parts, renewed, through.extrapolated(len(renewed)))
+    return Predicted(parts, renewed, np.bincount(through.extrapolated, minlength=len(renewed)) > 0)
 
 
 def straightened(parts: GaussianSum, components: int) -> GaussianSum:
@@ -88,8 +87,8 @@ def straightened(parts: GaussianSum, components: int) -> GaussianSum:
 def bent(found: Linearised, n: int, Q: list[Array]) -> tuple[Array, Array]:
     """The roots [L, H] of f's first n outputs plus noise, and a root of the misfit that H lacks."""
     k, (points, _, centring, basis) = min(n, CURVED_AXES), rule(found.means.shape[1])
-    A, remainder = times(found.dz[:, :n], basis.T), found.off_line()[:, :n]
-    H = times(remainder, (hermite(points, k) @ centring).T)
+    A, remainder = stack_times(found.dz[:, :n], basis.T), found.off_line()[:, :n]
+    H = stack_times(remainder, (hermite(points, k) @ centring).T)
     linear = root_of(A, *Q)
     _, S, V = np.linalg.svd(np.nan_to_num(whiten(linear, A[..., :n])))
     C = (V.mT * S.clip(max=1)[:, None] @ V)[:, :k, :k]
@@ -154,9 +153,7 @@ def _refined(
         chosen[bending] = found.weights[bending] * error > TOLERANCE
     if not chosen.any():
         return found
-    children = split(
-        take(found.state(), chosen), lambda: off_line[chosen], excess[chosen], components // 3
-    )
+    children = split(take(found.state(), chosen), off_line[chosen], excess[chosen], components // 3)
     return concatenate([take(found, ~chosen), through(children)])
 
 

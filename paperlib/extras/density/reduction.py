@@ -8,7 +8,7 @@ import numpy as np
 
 from ...arrays import AnyArray, Array
 from ...arrays.roots import diagonal, whiten
-from .sums import NO_ANGLES, TIE, GaussianSum, concatenate, joined, largest, starts, take
+from .sums import NO_ANGLES, TIE, GaussianSum, concatenate, largest, ranks, starts, take
 
 NEGLIGIBLE = 1e-12  # a lighter part is dropped
 WEIGHT_POWER = 0.25  # below 1, so that a light peak far from the rest gets a seed
@@ -32,15 +32,8 @@ def reduced(
     several = (np.bincount(parts.run) > 1) & np.isfinite(root).all(axis=(1, 2))
     if several.all():
         return mean, root, _clustered(parts, root, most)
-    (runs,) = several.nonzero()
-    if not len(runs):
-        return mean, root, whole
-    clusters = _clustered(parts.select(runs), root[runs], most)
-    return (
-        mean,
-        root,
-        concatenate([take(whole, ~several), clusters._replace(run=runs[clusters.run])]),
-    )
+    clusters = [_clustered(take(parts, several[parts.run]), root, most)] if several.any() else []
+    return mean, root, concatenate([take(whole, ~several), *clusters])
 
 
 def thinned(parts: GaussianSum, crowded: AnyArray, most: int, angles: AnyArray) -> GaussianSum:
@@ -54,19 +47,21 @@ def thinned(parts: GaussianSum, crowded: AnyArray, most: int, angles: AnyArray) 
     few = GaussianSum(
         runs[few.run], few.weights * totals[few.run], mean[few.run] + few.means, few.roots
     )
-    return joined([take(parts, ~crowded), few])
+    return concatenate([take(parts, ~crowded), few])
 
 
 def _clustered(parts: GaussianSum, root: Array, most: int) -> GaussianSum:
     """One Gaussian for each cluster. The work is in units of `root`, which keeps it accurate."""
-    white = whiten(root[parts.run], np.concatenate([parts.means[..., None], parts.roots], axis=2))
+    white = whiten(
+        root.take(parts.run, axis=0), np.concatenate([parts.means[..., None], parts.roots], axis=2)
+    )
     means, columns = white[..., :1], white[..., 1:]
     covs = columns @ columns.mT
     covs += np.eye(root.shape[1]) * (_RIDGE * diagonal(covs)[:, None] + 1e-200)
-    cluster = parts.run * most + _nearest_seeds(parts.run, parts.weights, means, covs, most)
+    cluster = parts.run * most + _nearest_seeds(ranks(parts.run), parts.weights, means, covs, most)
     order = cluster.argsort(kind="stable")
     cluster, weights = cluster[order], parts.weights[order, None, None]
-    means, covs = means[order], covs[order]
+    means, covs = means.take(order, axis=0), covs.take(order, axis=0)
     is_first = np.concatenate([[True], cluster[1:] > cluster[:-1]])
     (first,), member = is_first.nonzero(), is_first.cumsum() - 1
 
@@ -85,7 +80,8 @@ def _nearest_seeds(run: AnyArray, weights: Array, means: Array, covs: Array, mos
 
     The distance between two parts is the gain in log-determinant on merging them evenly.
     """
-    first, volumes, importance = starts(run), _log_det(covs), weights**WEIGHT_POWER
+    first, importance = starts(run), weights**WEIGHT_POWER
+    halves, covs, volumes = means / 2, covs / 2, _log_det(covs) / 2
     nearest, least = np.zeros(len(run), int), np.full(len(run), np.inf)
     scores = weights + DISTINCT
     for number in range(most):
@@ -93,14 +89,20 @@ def _nearest_seeds(run: AnyArray, weights: Array, means: Array, covs: Array, mos
         wanted = scores[seeds] > DISTINCT
         if not wanted.any():
             break
-        half = (means - means[seeds]) / 2
-        merged = (covs + covs[seeds]) / 2 + half * half.mT
-        distance = np.abs(_log_det(merged) - (volumes + volumes[seeds]) / 2)
+        half = halves - halves.take(seeds, axis=0)
+        merged = covs + covs.take(seeds, axis=0) + half * half.mT
+        distance = np.abs(_log_det(merged) - volumes - volumes[seeds])
         nearer = wanted & (distance < least * (1 - TIE))
-        nearest[nearer], least[nearer] = number, distance[nearer]
+        nearest[nearer], least = number, np.where(nearer, distance, least)
         scores = importance * least
     return nearest
 
 
 def _log_det(covs: Array) -> Array:
-    return np.log(covs[:, 0, 0]) if covs.shape[1] == 1 else np.linalg.slogdet(covs)[1]
+    """By formula for one or two states, which is several times as quick as LAPACK."""
+    if covs.shape[1] > 2:
+        return np.linalg.slogdet(covs)[1]
+    first = covs[:, 0, 0]
+    if covs.shape[1] == 1:
+        return np.log(first)
+    return np.log(first) + np.log(np.abs(covs[:, 1, 1] - covs[:, 0, 1] ** 2 / first))

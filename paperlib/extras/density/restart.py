@@ -6,6 +6,7 @@ it. The rival gains evidence at each step at which it foretells the readings bet
 does, and takes over when it has enough. The state itself is never touched before that.
 """
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -141,7 +142,7 @@ def _updated(
     if rivals is None and not state.surprising.any():
         return None
     old = rivals or Rivals.none(prior.runs, prior.means.shape[1])
-    new, through = Rivals(*map(np.copy, old)), measured.through.quiet(measured.y.shape[1])
+    new, through = Rivals(*map(np.copy, old)), replace(measured.through, size=measured.y.shape[1])
     (starting,) = (state.surprising.any(axis=1) & ~old.alive).nonzero()
     if len(starting):
         new.means[starting], new.roots[starting] = prior.select(starting).moments(through.angles)

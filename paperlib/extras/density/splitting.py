@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,8 +14,8 @@ from ...arrays.roots import inverse
 from ...filters.belief import Belief
 from ...filters.models import BoundModel
 from ...filters.transform import ExtrapolatingTransform
-from ...update.points import finite, wrapped
-from .sums import GaussianSum, largest, repeated, squares, starts, take, times
+from ...update.points import finite, stack_times, wrapped
+from .sums import GaussianSum, concatenate, largest, ranks, repeated, squares, starts, take
 
 CURVED_AXES = 7  # the most axes in whose planes the points see curvature
 MOST_CHILDREN = 31
@@ -102,7 +102,7 @@ class Linearised(NamedTuple):
 
     def joint(self) -> GaussianSum:
         """The distribution of the state and z together."""
-        dx = times(self.roots, rule(self.means.shape[1]).basis)
+        dx = stack_times(self.roots, rule(self.means.shape[1]).basis)
         means = np.concatenate([self.means, self.z], axis=1)
         return GaussianSum(self.run, self.weights, means, np.concatenate([dx, self.dz], axis=1))
 
@@ -112,34 +112,19 @@ def _off_line(dz: Array, n: int) -> Array:
     return dz - dz.reshape(-1, dz.shape[2]).dot(basis.T).dot(basis).reshape(dz.shape)
 
 
+@dataclass
 class Lineariser:
     """Sends parts through a model, without its noise.
 
     A point at which the model is undefined is extrapolated from nearer its part's mean. A part at
     whose very mean it is undefined is dropped, unless that is the heaviest: then the run fails.
-
-    Args:
-        angles: Those of the state.
-        exact: Whether the model has an output without noise, whose rounding then matters.
     """
 
-    def __init__(self, model: BoundModel, angles: AnyArray, exact: bool = False) -> None:
-        self.model, self.angles = model._replace(noise=None), angles
-        self._exact, self._size = exact, 0
-        self._extrapolated: list[int] = []
-
-    def quiet(self, size: int) -> "Lineariser":
-        """The same for an output of known size, but an error fails a run and is not raised."""
-        other = Lineariser(self.model, self.angles, self._exact)
-        other._size = size
-        return other
-
-    def extrapolated(self, runs: int) -> AnyArray:
-        """For each of so many runs, whether a point has been."""
-        mask = np.zeros(runs, bool)
-        if self._extrapolated:
-            mask[self._extrapolated] = True
-        return mask
+    model: BoundModel
+    angles: AnyArray  # of the state
+    exact: bool = False  # whether the model has an output without noise, whose rounding matters
+    size: int = 0  # of the output; if it is given, an error fails a run and is not raised
+    extrapolated: list[int] = field(default_factory=list, init=False)  # the runs in which it was
 
     def __call__(self, parts: GaussianSum) -> Linearised:
         try:
@@ -148,10 +133,11 @@ class Lineariser:
                 return found
         except Exception:
             found = None
-        _, run = np.unique(parts.run, return_inverse=True)
+        run = ranks(parts.run)
         heaviest = largest(parts.weights, run, starts(run))
         if found is None:
-            found = self._where_defined(parts, heaviest)
+            size = self.size or self._evaluate(take(parts, heaviest)).z.shape[1]
+            found = self._where_defined(parts, size)
         defined: Any = np.isfinite(found.z).all(axis=1)
         kept = defined & defined[heaviest][run]
         kept[heaviest] = True
@@ -163,41 +149,34 @@ class Lineariser:
         points, weights, centring, _ = rule(n)
         belief = Belief(parts.means, parts.roots)
         belief.intact = finite(parts.means)
-        transform = ExtrapolatingTransform(self.model, belief, self.angles)
+        transform = ExtrapolatingTransform(self.model._replace(noise=None), belief, self.angles)
         if n > CURVED_AXES:
             parts = parts._replace(roots=_most_curved_first(parts.roots, transform))
-        z, dz = transform.moments(times(parts.roots, terms(points, parts.roots)), weights)
+        z, dz = transform.moments(stack_times(parts.roots, terms(points, parts.roots)), weights)
         if self.model.symbol == "f" and len(angles := self.model.angles):  # on the turn that f gave
             middle = transform.values(np.zeros((len(z), n, 1)))[:, 0, angles]
             z[:, angles] = middle + wrapped(z[:, angles] - middle)
         if transform.extrapolated is not False:
-            self._extrapolated += parts.run[transform.extrapolated].tolist()
-        resolution = transform.resolution(z) if self._exact else None
+            self.extrapolated += parts.run[transform.extrapolated].tolist()
+        resolution = transform.resolution(z) if self.exact else None
         if resolution is None:
             resolution = np.zeros(z.shape)
 
-        dz = times(dz, centring)
+        dz = stack_times(dz, centring)
         variance, misfit = squares(dz), squares(_off_line(dz, n))
         misfit *= misfit > STRAIGHT**2 * variance + (1e-13 * z) ** 2 + (1e3 * resolution) ** 2
         return Linearised(*parts, z, dz, variance, misfit, resolution)
 
-    def _where_defined(self, parts: GaussianSum, heaviest: AnyArray) -> Linearised:
+    def _where_defined(self, parts: GaussianSum, size: int) -> Linearised:
         """`_evaluate`, with NaN for each part at which the model raises an error."""
-        size = self._size or self._evaluate(take(parts, heaviest)).z.shape[1]
-        shape, count = (len(parts.run), size), rule(parts.means.shape[1]).basis.shape[1]
-        shapes = parts.roots.shape, shape, (*shape, count), shape, shape, shape
-        fields = [np.full(own, np.nan) for own in shapes]
-        pending = [np.arange(len(parts.run))]
-        while pending:
-            some = pending.pop()
-            try:
-                found = self._evaluate(take(parts, some))
-            except Exception:
-                pending += np.array_split(some, 2) if len(some) > 1 else []
-                continue
-            for field, values in zip(fields, found[3:], strict=True):
-                field[some] = values
-        return Linearised(*parts[:3], *fields)
+        try:
+            return self._evaluate(parts)
+        except Exception:
+            if len(parts.run) > 1:
+                halves = np.array_split(np.arange(len(parts.run)), 2)
+                return concatenate([self._where_defined(take(parts, k), size) for k in halves])
+        z, columns = np.full((1, size), np.nan), rule(parts.means.shape[1]).basis.shape[1]
+        return Linearised(*parts, z, z[..., None].repeat(columns, axis=2), z, z, z)
 
 
 def _most_curved_first(roots: Array, transform: ExtrapolatingTransform) -> Array:
@@ -209,7 +188,7 @@ def _most_curved_first(roots: Array, transform: ExtrapolatingTransform) -> Array
     n = roots.shape[1]
     steps = np.eye(n, n + 1)
     xi = np.hstack([steps, steps + general_point(n)[:, None]])
-    z, dz = transform.moments(times(roots[..., :n], xi), np.ones(2 * n + 2) / (2 * n + 2))
+    z, dz = transform.moments(stack_times(roots[..., :n], xi), np.ones(2 * n + 2) / (2 * n + 2))
     change = dz[..., n + 1 :] - dz[..., : n + 1]
     bends = (change[..., :n] - change[..., n:]) ** 2
     variance = squares(dz)[..., None]
@@ -241,13 +220,11 @@ WEIGHTS, CENTRES, WIDTHS = _children()
 _GAINS = WIDTHS[3::2] ** -4
 
 
-def split(
-    parts: GaussianSum, off_line: Callable[[], Array], excess: Array, budget: int
-) -> GaussianSum:
+def split(parts: GaussianSum, off_line: Array, excess: Array, budget: int) -> GaussianSum:
     """Each part as a row of narrower ones, along the direction of greatest curvature.
 
     Args:
-        off_line: Gives `Linearised`'s, in units in which the outputs can be compared.
+        off_line: `Linearised`'s, in units in which the outputs can be compared.
         excess: By what factor each part's misfit should fall.
         budget: How many children the parts of one run share. Each gets at least 3.
     """
@@ -256,11 +233,11 @@ def split(
     allowed = budget // np.bincount(run)[run]
     counts = np.minimum(needed, np.maximum(allowed - 1 + allowed % 2, 3))  # odd
 
-    direction = np.ones((1, 1, 1)) if n == 1 else _most_curved(off_line(), n)
+    direction = np.ones((1, 1, 1)) if n == 1 else _most_curved(off_line, n)
     parent, k = repeated(counts)
     run, weights, means, roots = take(parts, parent)
     count, u = counts[parent], direction if n == 1 else direction[parent]
-    centres, narrowing = CENTRES[count, k, None, None], 1 - WIDTHS[count, None, None]
+    centres, narrowing = CENTRES[count, k][:, None, None], 1 - WIDTHS[count][:, None, None]
     weights = weights * WEIGHTS[count, k]
     if roots.shape[2] == n:
         step = roots if n == 1 else roots @ u

@@ -74,16 +74,13 @@ class GaussianSum(NamedTuple):
         mean, offsets = self.centred(angles)
         return mean, self._replace(means=offsets).root()
 
-    def columns(self, angles: AnyArray) -> tuple[Array, Array]:
-        """As `moments`, but with any root, which is quicker."""
-        return (self.means, self.roots) if self.has_one_each else self.moments(angles)
-
     def root(self) -> Array:
         """The triangular root of each run's covariance, if the means are offsets from its mean."""
         if self.has_one_each:
             return root_of(self.roots)
-        columns = root_of(self.roots, self.means[..., None]) * np.sqrt(self.weights)[:, None, None]
-        rows = self.padded(columns).swapaxes(1, 2)
+        columns = np.concatenate([self.roots, self.means[..., None]], axis=2)
+        columns = columns if self.runs == 1 else root_of(columns)  # fewer to pad
+        rows = self.padded(columns * np.sqrt(self.weights)[:, None, None]).swapaxes(1, 2)
         return root_of(rows.reshape(*rows.shape[:2], -1))
 
     def padded(self, values: Array) -> Array:
@@ -102,21 +99,17 @@ def take(table: Table, rows: AnyArray) -> Table:
     return type(table)(*[field.take(index, axis=0) for field in table])
 
 
-def concatenate(tables: Sequence[Table], ordered: bool = True) -> Table:
-    """The rows of several tables, and if `ordered`, in order of their first field."""
+def concatenate(tables: Sequence[Table]) -> Table:
+    """The rows of several tables, in order of their first field. Narrower roots are widened."""
     tables = [table for table in tables if len(table[0])]
     whole = tables[0]
     if len(tables) > 1:
+        width = max(table.roots.shape[2] for table in tables)
+        tables = [table._replace(roots=widened(table.roots, width)) for table in tables]
         whole = type(whole)(*map(np.concatenate, zip(*tables, strict=True)))
-    if not ordered or (whole[0][1:] >= whole[0][:-1]).all():
+    if (whole[0][1:] >= whole[0][:-1]).all():
         return whole
     return take(whole, whole[0].argsort(kind="stable"))
-
-
-def joined(sums: Sequence[GaussianSum]) -> GaussianSum:
-    """`concatenate` for sums whose roots may differ in width."""
-    width = max(own.roots.shape[2] for own in sums)
-    return concatenate([own._replace(roots=widened(own.roots, width)) for own in sums])
 
 
 def widened(roots: Array, columns: int) -> Array:
@@ -125,20 +118,13 @@ def widened(roots: Array, columns: int) -> Array:
     return np.pad(roots, ((0, 0), (0, 0), (0, extra))) if extra else roots
 
 
-def times(stack: Array, matrix: Array) -> Array:
-    """`stack @ matrix` as one product, which is far quicker for many small matrices."""
-    return stack.reshape(-1, len(matrix)).dot(matrix).reshape(*stack.shape[:-1], -1)
-
-
 def squares(rows: Array) -> Array:
-    """The sum of squares along the last axis. For many rows, one product is quicker."""
-    if len(rows) < 128:
-        return np.vecdot(rows, rows)
-    return times(rows * rows, np.ones((rows.shape[-1], 1)))[..., 0]
+    """The sum of squares along the last axis. For many rows, einsum is quicker."""
+    return np.vecdot(rows, rows) if len(rows) < 128 else np.einsum("...i,...i", rows, rows)
 
 
 def root_of(*roots: Array) -> Array:
-    """The triangular root of a sum of covariances, each given by any root."""
+    """`tria` for stacks of one length. Its broadcasting would add a sixth to a step's time."""
     columns = roots[0] if len(roots) == 1 else np.concatenate(roots, axis=2)
     if columns.shape[1] == 1:
         return np.sqrt(squares(columns))[..., None]
@@ -155,6 +141,11 @@ def normalised(logs: Array, run: AnyArray) -> tuple[Array, Array]:
     weights = np.exp(logs - top[run])
     totals = np.bincount(run, weights)
     return weights / totals[run], top + np.log(totals)
+
+
+def ranks(run: AnyArray) -> AnyArray:
+    """The same ascending runs, renumbered so that none is missing."""
+    return np.concatenate([[0], (run[1:] > run[:-1]).cumsum()])
 
 
 def starts(run: AnyArray) -> AnyArray:

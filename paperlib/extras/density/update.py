@@ -16,7 +16,7 @@ from .conditioning import LINEAR, condition
 from .likelihoods import Blocks
 from .reduction import thinned
 from .splitting import REACH, STRAIGHT, Linearised, Lineariser, split
-from .sums import GaussianSum, concatenate, joined, normalised, root_of, squares, starts, take
+from .sums import GaussianSum, concatenate, normalised, ranks, root_of, squares, starts, take
 
 TOLERANCE = 0.03  # on a part's misfit, in units of the noise's spread
 MOST_ROUNDS = 30  # of splitting in one update
@@ -55,15 +55,10 @@ class Measurement(NamedTuple):
         return (parts.misfit * self._precisions(parts)).sum(axis=1)
 
     def split(self, parts: Linearised, chosen: AnyArray, excess: Array, budget: int) -> GaussianSum:
-        """`split` for the `chosen` parts. The children are in order of their run."""
-        (index,) = chosen.nonzero()
-        index = index[parts.run[index].argsort(kind="stable")]
-
-        def off_line() -> Array:
-            own = take(parts, index)
-            return own.off_line() * np.sqrt(self._precisions(own))[..., None]
-
-        return split(take(parts.state(), index), off_line, excess[index], budget)
+        """`split` for the `chosen` parts."""
+        own = take(parts, chosen)
+        off_line = own.off_line() * np.sqrt(self._precisions(own))[..., None]
+        return split(own.state(), off_line, excess[chosen], budget)
 
     def _precisions(self, parts: Linearised) -> Array:
         read = ~np.isnan(self.y).take(parts.run, axis=0)
@@ -92,7 +87,9 @@ def update(
     parts: Linearised, measured: Measurement, components: int = 1, renewed: Array | None = None
 ) -> Updated:
     """The sum given the readings. `renewed` is as for `condition`."""
-    (z, dz), rounds = parts.output().columns(measured.through.model.angles), 0
+    z, dz, rounds = parts.z, parts.dz, 0
+    if len(z) > len(measured.y):
+        z, dz = parts.output().moments(measured.through.model.angles)
     if components >= 3 and parts.misfit.any():
         # A line says little of where the reading will move a part, so at first go by the prior.
         error = measured.misfits(parts)
@@ -136,6 +133,8 @@ def _posterior(
             break
 
         error = measured.misfits(parts)
+        if done < 3 and not (error > TOLERANCE).any():
+            break
         importance = np.bincount(found.source, np.maximum(weights, _variance_shares(posterior)))
         excess = importance * error / TOLERANCE
         chosen = (error > TOLERANCE) & (excess > 1) & (importance > LIGHT / components)
@@ -163,19 +162,16 @@ def _posterior(
             crowded = np.bincount(children.run)[children.run] > components
             children = thinned(children, crowded, components, measured.through.angles)
             kept &= importance > RULED_OUT
-        parts = concatenate([take(parts, kept), measured.through(children)], ordered=False)
-    return joined([*finished, posterior]), log_density, widened
+        parts = concatenate([take(parts, kept), measured.through(children)])
+    return concatenate([*finished, posterior]), log_density, widened
 
 
 def _variance_shares(parts: GaussianSum) -> Array:
     """Each part's largest share of a state's variance."""
-    run, weights, shares = parts.run, parts.weights, np.zeros(len(parts.run))
-    for means, variances in zip(parts.means.T, squares(parts.roots).T, strict=True):
-        offsets = means - np.bincount(run, weights * means)[run]
-        own = weights * (variances + offsets * offsets)
-        totals = np.bincount(run, own) + 1e-300
-        shares = np.fmax(shares, own / totals[run])
-    return shares
+    run = ranks(parts.run)
+    offsets = parts._replace(run=run).centred()[1]
+    own = parts.weights[:, None] * (squares(parts.roots) + offsets**2)
+    return np.fmax.reduce(own / (np.add.reduceat(own, starts(run))[run] + 1e-300), axis=1)
 
 
 def innovation_stats(parts: Linearised, measured: Measurement, done: Updated) -> InnovationStats:
