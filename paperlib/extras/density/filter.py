@@ -18,15 +18,15 @@ from ...update.records import GUARDED, RESTARTED, Policy
 from . import restart
 from .hypotheses import Hypotheses
 from .likelihoods import Blocks, blocks_of
-from .prediction import predict, straightened, with_noise
+from .prediction import as_gaussians, predict, with_noise
 from .reduction import reduced, thinned
-from .restart import Rivals
+from .restart import Alternatives
 from .smoothing import GapFilter
 from .splitting import Linearised, Lineariser, rule
 from .sums import NO_ANGLES, GaussianSum
-from .update import WILD, Measurement, innovation_stats, update
+from .update import DEFAULT_GATE, Measurement, innovation_stats, update
 
-_MOST_NUMBERS = 2**23  # in one array of a batch's parts
+_MOST_NUMBERS = 2**23  # in one array of a batch's components
 
 
 @Filter.register  # released programs may ask isinstance(kf, Filter); nothing is inherited
@@ -43,9 +43,10 @@ class DensityFilter(BaseFilter):
         sensor: What `update` measures unless it is given another sensor. Its noise must add.
         components: Where a model curves within the state's uncertainty, the state is split into
             up to about this many narrower Gaussians at a time. Below 3 it is never split.
-        gate: Reject any component as rare as this many standard deviations of a Gaussian. None is
-            6 under noise that is not Gaussian, whose far tail nobody knows. `np.inf` rejects none.
-        hypotheses: The most Gaussians to keep after an update.
+        gate: Reject any component of a reading that is as rare as this many standard deviations of
+            a Gaussian. None is 6 unless the noise is Gaussian, and `np.inf` rejects nothing.
+        hypotheses: The most Gaussians to keep after an update. In a gap there may be up to
+            `components`, so that blank rows give nearly what one long step gives.
         restart_after: Give up the state for the readings' once they have agreed with each other,
             and against it, for about this many steps; `restarted` says when. A step runs from one
             prediction to the next. None never restarts.
@@ -94,18 +95,18 @@ class DensityFilter(BaseFilter):
         if len(pieces := self._pieces(belief, 0)) > 1:
             return _joined([self._predict(belief.select(runs), f) for runs in pieces], pieces)
         own, angles = Hypotheses.of(belief), self.dynamics.angle_index
-        parts, rivals = own.placed(belief.mean, angles)
-        parts, renewed, extrapolated = predict(parts, f, angles, self._components, own.unread)
-        rivals = rivals and restart.predicted(rivals, f, angles)
+        mix, alts = own.placed(belief.mean, angles)
+        mix, Q_share, extrapolated = predict(mix, f, angles, self._components, own.unread)
+        alts = alts and restart.predicted(alts, f, angles)
 
-        mean, offsets = parts.centred(angles, count_turns=True)
-        parts, rivals = parts._replace(means=offsets), rivals and rivals.moved(-mean, angles)
+        mean, offsets = mix.centred(angles, count_turns=True)
+        mix, alts = mix._replace(means=offsets), alts and alts.moved(-mean, angles)
         if own.unread.any():
             limit = max(self._components, self._hypotheses)
-            crowded = own.unread & (np.bincount(parts.run) > limit)
-            parts = thinned(parts, crowded[parts.run], max(limit // 3, self._hypotheses), NO_ANGLES)
+            crowded = own.unread & (np.bincount(mix.run) > limit)
+            mix = thinned(mix, crowded[mix.run], max(limit // 3, self._hypotheses), NO_ANGLES)
         unread = np.ones(len(mean), bool)
-        carried = Hypotheses(parts, rivals, renewed, extrapolated | own.extrapolated, unread)
+        carried = Hypotheses(mix, alts, Q_share, extrapolated | own.extrapolated, unread)
         return belief.predicted(mean, None, carried)
 
     @np.errstate(all="ignore")
@@ -132,22 +133,22 @@ class DensityFilter(BaseFilter):
 
     def _update(self, belief: Belief, y: Array, h: BoundModel) -> Belief:
         own = Hypotheses.of(belief)
-        parts, rivals = own.placed(belief.mean, self.dynamics.angle_index)
-        through, prior, noise = self._forecast(straightened(parts, self._components), h)
-        y = readings.fitted(y, prior.z.shape[1], None if belief.single else parts.runs)
-        gate = self._gate or (WILD if noise.gaussian is None else np.inf)
-        measured = Measurement(y, through, noise, gate)
+        mix, alts = own.placed(belief.mean, self.dynamics.angle_index)
+        linearise, prior, noise = self._forecast(as_gaussians(mix, self._components), h)
+        y = readings.fitted(y, prior.z.shape[1], None if belief.single else mix.runs)
+        gate = self._gate or (DEFAULT_GATE if noise.gaussian is None else np.inf)
+        measured = Measurement(y, linearise, noise, gate)
 
-        renewed = own.renewed if self._hypotheses > 1 else None
-        done = update(prior, measured, self._components, renewed)
-        parts, stats = done.posterior, innovation_stats(prior, measured, done)
+        Q_share = own.Q_share if self._hypotheses > 1 else None
+        done = update(prior, measured, self._components, Q_share)
+        mix, stats = done.posterior, innovation_stats(prior, measured, done)
         stats.summary[:, GUARDED] = own.extrapolated | done.widened
-        stats.summary[through.extrapolated, GUARDED] = 1
+        stats.summary[linearise.extrapolated, GUARDED] = 1
         if after := self._restart_after:
-            parts, rivals, restarted = restart.watched(rivals, prior, done, measured, after)
+            mix, alts, restarted = restart.checked(alts, prior, done, measured, after)
             stats.summary[:, RESTARTED] = restarted
 
-        new = self._reduced(belief, parts, rivals, stats)
+        new = self._reduced(belief, mix, alts, stats)
         if not (finite(done.z) and finite(new.mean)):
             read = np.where(np.isnan(y), 0, done.z)
             failed = ~np.isfinite(new.mean.sum(axis=1) + read.sum(axis=1))
@@ -159,16 +160,16 @@ class DensityFilter(BaseFilter):
     def joint_moments(self, belief: Belief, bound: BoundModel) -> tuple[Array, Joint]:
         _require_additive(bound.model)
         angles, n = self.dynamics.angle_index, belief.mean.shape[1]
-        parts, _ = Hypotheses.of(belief).placed(belief.mean, angles)
-        parts = straightened(parts, self._components)
+        mix, _ = Hypotheses.of(belief).placed(belief.mean, angles)
+        mix = as_gaussians(mix, self._components)
         if isinstance(bound.model, Sensor):
-            _, found, noise = self._forecast(parts, bound)
+            _, found, noise = self._forecast(mix, bound)
             if bound.noise is not None:
                 _ = bound.noise.cov  # a noise that has none is refused
             bias, root = noise.mean, noise.root
         else:
-            parts, f, added = with_noise(parts, bound)
-            found = Lineariser(f, angles, exact=True)(parts)
+            mix, f, added = with_noise(mix, bound)
+            found = Lineariser(f, angles, exact=True)(mix)
             bias, root = np.zeros(n), np.zeros((n, n))
             if added is not None:
                 (bias,), (root,) = added.moments()
@@ -186,28 +187,28 @@ class DensityFilter(BaseFilter):
         )
         return moved(mean[:, output], 1.0, bias[None], bound.angles), joint
 
-    def _forecast(self, parts: GaussianSum, h: BoundModel) -> tuple[Lineariser, Linearised, Blocks]:
-        """The sensor, the parts through it, and its noise."""
+    def _forecast(self, mix: GaussianSum, h: BoundModel) -> tuple[Lineariser, Linearised, Blocks]:
+        """The sensor, the components through it, and its noise."""
         noise = h.noise or as_noise(0)
         exact = noise.is_gaussian and noise.rank < noise.dim
-        through = Lineariser(h, self.dynamics.angle_index, exact)
-        found = through(parts)
-        return through, found, blocks_of(noise, found.z.shape[1])
+        linearise = Lineariser(h, self.dynamics.angle_index, exact)
+        found = linearise(mix)
+        return linearise, found, blocks_of(noise, found.z.shape[1])
 
     def _reduced(
-        self, belief: Belief, parts: GaussianSum, rivals: Rivals | None, stats: InnovationStats
+        self, belief: Belief, mix: GaussianSum, alts: Alternatives | None, stats: InnovationStats
     ) -> Belief:
-        """The belief that follows, with these parts reduced to a few."""
+        """The belief that follows, with these components reduced to a few."""
         angles = self.dynamics.angle_index
-        mean, root, parts = reduced(parts, self._hypotheses, angles)
-        rivals, renewed = rivals and rivals.moved(-mean, angles), Hypotheses.of(belief).renewed
-        carried = Hypotheses(parts, rivals, renewed, *np.zeros((2, len(mean)), bool))
+        mean, root, mix = reduced(mix, self._hypotheses, angles)
+        alts, Q_share = alts and alts.moved(-mean, angles), Hypotheses.of(belief).Q_share
+        carried = Hypotheses(mix, alts, Q_share, *np.zeros((2, len(mean)), bool))
         return belief.successor(mean, root, carried, stats)
 
     def _pieces(self, belief: Belief, m: int) -> list[AnyArray]:
         """The runs of a batch, in pieces that bound the memory of a step with m readings."""
         runs, n = belief.mean.shape
-        # A scalar density's quadrature takes about 200 numbers for each part.
+        # A scalar density's quadrature takes about 200 numbers for each component.
         numbers = self._components * max((n + m) * len(rule(n).weights), 192)
         size = max(_MOST_NUMBERS // numbers, 1)
         return [np.arange(start, min(start + size, runs)) for start in range(0, runs, size)]
@@ -219,8 +220,8 @@ class StepwiseDensityFilter(DensityFilter):
     def _predict(self, belief: Belief, f: BoundModel) -> Belief:
         if (own := Hypotheses.of(belief)).unread.any():
             with np.errstate(all="ignore"):
-                parts, rivals = own.placed(belief.mean, self.dynamics.angle_index)
-                belief = self._reduced(belief, parts, rivals, belief.stats)
+                mix, alts = own.placed(belief.mean, self.dynamics.angle_index)
+                belief = self._reduced(belief, mix, alts, belief.stats)
         return super()._predict(belief, f)
 
 

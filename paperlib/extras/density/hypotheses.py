@@ -8,17 +8,17 @@ import numpy as np
 from ...arrays import AnyArray, Array
 from ...arrays.roots import as_points, squared
 from ...filters.belief import Belief, Carried
-from .restart import Rivals
+from .restart import Alternatives
 from .sums import GaussianSum, concatenate, root_of
 
 
 @dataclass(frozen=True)
 class Hypotheses(Carried):
-    """The state's parts, and any rivals. All their means are offsets from the belief's."""
+    """The state's mixture, and any alternatives. All their means are offsets from the belief's."""
 
-    parts: GaussianSum
-    rivals: Rivals | None
-    renewed: Array  # from the latest prediction, as in `Predicted`
+    mix: GaussianSum
+    alts: Alternatives | None
+    Q_share: Array  # from the latest prediction, as in `Predicted`
     extrapolated: AnyArray  # likewise, until an update has reported it
     unread: AnyArray  # whether no reading has followed the latest prediction
 
@@ -29,37 +29,39 @@ class Hypotheses(Carried):
         """The belief's own, or else its one Gaussian."""
         if isinstance(belief.carried, cls):
             return belief.carried
-        parts, runs = GaussianSum.one_each(0 * belief.mean, belief.root), len(belief.mean)
-        return cls(parts, None, 0 * belief.mean, *np.zeros((2, runs), bool))
+        mix, runs = GaussianSum.one_each(0 * belief.mean, belief.root), len(belief.mean)
+        return cls(mix, None, 0 * belief.mean, *np.zeros((2, runs), bool))
 
-    def placed(self, mean: Array, angles: AnyArray) -> tuple[GaussianSum, Rivals | None]:
-        """The parts and the rivals, with the belief's `mean` added to their own."""
-        parts = self.parts._replace(means=mean.take(self.parts.run, axis=0) + self.parts.means)
-        return parts, self.rivals and self.rivals.moved(mean, angles)
+    def placed(self, mean: Array, angles: AnyArray) -> tuple[GaussianSum, Alternatives | None]:
+        """The components and the alternatives, with the belief's `mean` added to their own."""
+        mix = self.mix._replace(means=mean.take(self.mix.run, axis=0) + self.mix.means)
+        return mix, self.alts and self.alts.moved(mean, angles)
 
     def select(self, runs: Any) -> "Hypotheses":
-        rivals = self.rivals and Rivals(*(field[runs] for field in self.rivals))
-        latest = self.renewed[runs], self.extrapolated[runs], self.unread[runs]
-        return Hypotheses(self.parts.select(runs), rivals, *latest)
+        alts = self.alts and Alternatives(*(field[runs] for field in self.alts))
+        latest = self.Q_share[runs], self.extrapolated[runs], self.unread[runs]
+        return Hypotheses(self.mix.select(runs), alts, *latest)
 
     def root(self) -> Array:
-        return self.parts.root()
+        return self.mix.root()
 
     def mixture(self) -> tuple[Array, Array, Array]:
-        _, weights, offsets, roots = self.parts
-        return self.parts.padded(weights), self.parts.padded(offsets), self.parts.padded(roots)
+        _, weights, offsets, roots = self.mix
+        return self.mix.padded(weights), self.mix.padded(offsets), self.mix.padded(roots)
 
     @classmethod
     def join(cls, blocks: list[Belief]) -> "Hypotheses":
         own = [cls.of(block) for block in blocks]
         firsts = np.cumsum([0] + [len(block.mean) for block in blocks[:-1]])
-        parts = [h.parts._replace(run=k + h.parts.run) for h, k in zip(own, firsts, strict=True)]
-        rivals = [h.rivals or Rivals.none(*b.mean.shape) for h, b in zip(own, blocks, strict=True)]
-        both = Rivals(*map(np.concatenate, zip(*rivals, strict=True)))
+        mix = [h.mix._replace(run=k + h.mix.run) for h, k in zip(own, firsts, strict=True)]
+        alts = [
+            h.alts or Alternatives.none(*b.mean.shape) for h, b in zip(own, blocks, strict=True)
+        ]
+        both = Alternatives(*map(np.concatenate, zip(*alts, strict=True)))
         return cls(
-            concatenate(parts),
+            concatenate(mix),
             both if both.alive.any() else None,
-            np.concatenate([h.renewed for h in own]),
+            np.concatenate([h.Q_share for h in own]),
             np.concatenate([h.extrapolated for h in own]),
             np.concatenate([h.unread for h in own]),
         )
@@ -68,12 +70,12 @@ class Hypotheses(Carried):
 def carried_over(earlier: Belief, belief: Belief, predicted: bool) -> Hypotheses:
     """For a `belief` that another library has made from an `earlier` one, or `predicted` from it.
 
-    The sum is lost. A rival keeps its offset from the state, and gains what a prediction added to
-    the state's covariance. So it can still restart the filter.
+    The mixture is lost. An alternative keeps its offset from the state, and gains what a prediction
+    added to the state's covariance. So it can still restart the filter.
     """
-    rivals = Hypotheses.of(earlier).rivals
-    if rivals and predicted:
+    alts = Hypotheses.of(earlier).alts
+    if alts and predicted:
         growth, signs = as_points(squared(belief.root) - squared(earlier.root))
-        roots = root_of(rivals.roots, growth * (signs > 0)[:, None])
-        rivals = rivals.next_step()._replace(roots=roots)
-    return replace(Hypotheses.of(belief), rivals=rivals)
+        roots = root_of(alts.roots, growth * (signs > 0)[:, None])
+        alts = alts.next_step()._replace(roots=roots)
+    return replace(Hypotheses.of(belief), alts=alts)

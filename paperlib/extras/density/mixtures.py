@@ -11,7 +11,7 @@ from ..fitting import fit
 from .reduction import NEGLIGIBLE, reduced
 from .sums import GaussianSum, take
 
-MOST_PARTS = 8  # into which a noise branches a part of the state
+MOST_BRANCHES = 8  # into which a noise branches a component of the state
 CLOSE = 0.02  # the Kullback-Leibler divergence at which a fit to a density is good enough
 TAIL_CLOSE = 2.0  # if also its log-density is nowhere this much too low, out to 4 sigmas
 SCORES = np.linspace(-7, 7, 57)  # a noise's quantiles are listed at these normal scores
@@ -19,13 +19,13 @@ SCORE_WEIGHTS = np.exp(-(SCORES**2) / 2) / np.exp(-(SCORES**2) / 2).sum()
 
 
 def one_run(weights: AnyArray, means: Array, roots: Array) -> GaussianSum:
-    """The sum of the parts that have any weight."""
-    parts = GaussianSum(np.zeros(len(weights), int), weights, means, roots)
-    return take(parts, weights > 0)
+    """The sum of the components that have any weight."""
+    mix = GaussianSum(np.zeros(len(weights), int), weights, means, roots)
+    return take(mix, weights > 0)
 
 
 def exact_mixture(noise: Noise) -> GaussianSum | None:
-    """The noise's own parts, however many, if it is a Gaussian, a mixture or separate values."""
+    """The noise's own components, if it is a Gaussian, a mixture or separate values."""
     if noise.is_gaussian:
         return _gaussian(noise)
     if isinstance(noise, GaussianMixture):
@@ -46,19 +46,19 @@ def exact_mixture(noise: Noise) -> GaussianSum | None:
 
 @functools.lru_cache(maxsize=64)
 def small_mixture(noise: Noise) -> GaussianSum:
-    """The noise in a few parts, heaviest first. Of a noise given by its moments, one Gaussian."""
+    """The noise in a few components, heaviest first. Moments alone give one Gaussian."""
     if noise.is_gaussian:
         return _gaussian(noise)
     if isinstance(noise, Independent):
-        parts = functools.reduce(_side_by_side, map(small_mixture, noise.blocks))
+        mix = functools.reduce(_side_by_side, map(small_mixture, noise.blocks))
     elif (own := exact_mixture(noise)) is None:
-        parts = _fitted_to_density(noise) if isinstance(noise, Distribution) else _gaussian(noise)
-    elif isinstance(noise, Empirical) and len(own.run) > MOST_PARTS:
-        parts = _fitted_to_samples(noise)
+        mix = _fitted_to_density(noise) if isinstance(noise, Distribution) else _gaussian(noise)
+    elif isinstance(noise, Empirical) and len(own.run) > MOST_BRANCHES:
+        mix = _fitted_to_samples(noise)
     else:
-        parts = own
-    parts = _few(parts)
-    return take(parts, np.argsort(-parts.weights, kind="stable"))
+        mix = own
+    mix = _few(mix)
+    return take(mix, np.argsort(-mix.weights, kind="stable"))
 
 
 def _gaussian(noise: Noise) -> GaussianSum:
@@ -66,11 +66,11 @@ def _gaussian(noise: Noise) -> GaussianSum:
     return GaussianSum.one_each(noise.mean[None], root[None])
 
 
-def _few(parts: GaussianSum) -> GaussianSum:
-    parts = take(parts, parts.weights > NEGLIGIBLE)
-    if len(parts.run) <= MOST_PARTS:
-        return parts
-    mean, _, few = reduced(parts, MOST_PARTS)
+def _few(mix: GaussianSum) -> GaussianSum:
+    mix = take(mix, mix.weights > NEGLIGIBLE)
+    if len(mix.run) <= MOST_BRANCHES:
+        return mix
+    mean, _, few = reduced(mix, MOST_BRANCHES)
     return few._replace(means=mean + few.means)
 
 
@@ -105,12 +105,12 @@ def _fitted_to_density(noise: Distribution) -> GaussianSum:
 
 @functools.lru_cache(maxsize=64)
 def _fitted_to_quantiles(listed: bytes) -> tuple[Array, Array, Array]:
-    """The fewest parts that come `CLOSE`, by expectation-maximisation on weighted quantiles."""
+    """The fewest components that come `CLOSE`, by the EM algorithm on weighted quantiles."""
     within = np.abs(SCORES) <= 6
     scores, weights = SCORES[within], SCORE_WEIGHTS[within]
     x = np.frombuffer(listed, np.float32).astype(float)[within]
     gaps = np.maximum(np.gradient(x), 1e-9)
-    for count in range(2, MOST_PARTS + 1):
+    for count in range(2, MOST_BRANCHES + 1):
         shares = np.exp(
             -count * (scores - np.linspace(-1, 1, count)[:, None] * count**0.6) ** 2 / 4
         )

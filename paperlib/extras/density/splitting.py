@@ -1,4 +1,4 @@
-"""A model as a straight line over each part, and splitting the parts over which it curves."""
+"""Linearise a model over each mixture component, and split the components over which it curves."""
 
 import functools
 import math
@@ -20,7 +20,9 @@ from .sums import GaussianSum, concatenate, largest, ranks, repeated, squares, s
 CURVED_AXES = 7  # the most axes in whose planes the points see curvature
 MOST_CHILDREN = 31
 REACH = 4.5  # of the outermost child, in its parent's sigmas
-STRAIGHT = 1e-6  # a line that misses by this share of the output's sigma is exact
+LINEAR_SHARE = 1e-6  # a line that misses by this share of the output's sigma is exact
+ROUNDING = 1e-13  # and so is one that misses by this share of the output itself
+HESSIAN_WEIGHT = 10  # times n: how much more the first term of (14.6) counts than the second
 
 
 class Rule(NamedTuple):
@@ -71,26 +73,26 @@ def terms(xi: Array, roots: Array) -> Array:
 
 
 class Linearised(NamedTuple):
-    """Parts, and beside each the model's output z."""
+    """Mixture components, and beside each the output z of a model: (14.3)."""
 
     run: AnyArray
     weights: Array
     means: Array
-    roots: Array  # square
-    z: Array  # the output's mean, (parts, m)
-    dz: Array  # its deviations at the rule's points, times the weights' roots, (parts, m, points)
-    variance: Array  # of each output, (parts, m)
-    misfit: Array  # what the best line leaves of that; 0 if it is only rounding
-    resolution: Array  # of an exact sensor, as in `Joint`, and else 0; (parts, m)
+    roots: Array
+    z: Array  # the output's mean, (count, m)
+    dz: Array  # a root of its covariance, with about a column for each point
+    variance: Array  # of each output, (count, m)
+    Omega: Array  # the diagonal of Ω, the linearisation error; 0 if it is only rounding
+    resolution: Array  # of an exact sensor, as in `Joint`, and else 0; (count, m)
 
     def run_resolution(self) -> Array | None:
         """The resolution for each run, or None if no sensor is exact."""
         exact = self.resolution.any()
         return np.maximum.reduceat(self.resolution, starts(self.run)) if exact else None
 
-    def off_line(self) -> Array:
-        """What the best line leaves of dz."""
-        return _off_line(self.dz, self.means.shape[1]) * (self.misfit > 0)[..., None]
+    def remainder(self) -> Array:
+        """What the best line A ξ leaves of dz. It is a root of Ω."""
+        return _remainder(self.dz, self.means.shape[1]) * (self.Omega > 0)[..., None]
 
     def state(self) -> GaussianSum:
         """The distribution of the state."""
@@ -107,76 +109,77 @@ class Linearised(NamedTuple):
         return GaussianSum(self.run, self.weights, means, np.concatenate([dx, self.dz], axis=1))
 
 
-def _off_line(dz: Array, n: int) -> Array:
+def _remainder(dz: Array, n: int) -> Array:
     basis = rule(n).basis
     return dz - dz.reshape(-1, dz.shape[2]).dot(basis.T).dot(basis).reshape(dz.shape)
 
 
 @dataclass
 class Lineariser:
-    """Sends parts through a model, without its noise.
+    """Sends mixture components through a model, without its noise.
 
-    A point at which the model is undefined is extrapolated from nearer its part's mean. A part at
-    whose very mean it is undefined is dropped, unless that is the heaviest: then the run fails.
+    Where the model is undefined at a point, it is extrapolated from nearer the component's mean.
+    If it is undefined there too, the component is dropped. Losing the heaviest fails the run.
     """
 
     model: BoundModel
     angles: AnyArray  # of the state
     exact: bool = False  # whether the model has an output without noise, whose rounding matters
     size: int = 0  # of the output; if it is given, an error fails a run and is not raised
-    extrapolated: list[int] = field(default_factory=list, init=False)  # the runs in which it was
+    extrapolated: list[int] = field(default_factory=list, init=False)  # runs with such a point
 
-    def __call__(self, parts: GaussianSum) -> Linearised:
+    def __call__(self, mix: GaussianSum) -> Linearised:
         try:
-            found = self._evaluate(parts)
+            found = self._evaluate(mix)
             if finite(found.z):
                 return found
         except Exception:
             found = None
-        run = ranks(parts.run)
-        heaviest = largest(parts.weights, run, starts(run))
+        run = ranks(mix.run)
+        heaviest = largest(mix.weights, run, starts(run))
         if found is None:
-            size = self.size or self._evaluate(take(parts, heaviest)).z.shape[1]
-            found = self._where_defined(parts, size)
+            size = self.size or self._evaluate(take(mix, heaviest)).z.shape[1]
+            found = self._where_defined(mix, size)
         defined: Any = np.isfinite(found.z).all(axis=1)
         kept = defined & defined[heaviest][run]
         kept[heaviest] = True
-        share = np.bincount(run, parts.weights * kept) / np.bincount(run, parts.weights)
-        return take(found._replace(weights=parts.weights / share[run]), kept)
+        share = np.bincount(run, mix.weights * kept) / np.bincount(run, mix.weights)
+        return take(found._replace(weights=mix.weights / share[run]), kept)
 
-    def _evaluate(self, parts: GaussianSum) -> Linearised:
-        n = parts.means.shape[1]
+    def _evaluate(self, mix: GaussianSum) -> Linearised:
+        n = mix.means.shape[1]
         points, weights, centring, _ = rule(n)
-        belief = Belief(parts.means, parts.roots)
-        belief.intact = finite(parts.means)
+        belief = Belief(mix.means, mix.roots)
+        belief.intact = finite(mix.means)
         transform = ExtrapolatingTransform(self.model._replace(noise=None), belief, self.angles)
         if n > CURVED_AXES:
-            parts = parts._replace(roots=_most_curved_first(parts.roots, transform))
-        z, dz = transform.moments(stack_times(parts.roots, terms(points, parts.roots)), weights)
-        if self.model.symbol == "f" and len(angles := self.model.angles):  # on the turn that f gave
+            mix = mix._replace(roots=_most_curved_first(mix.roots, transform))
+        z, dz = transform.moments(stack_times(mix.roots, terms(points, mix.roots)), weights)
+        if self.model.symbol == "f" and len(angles := self.model.angles):
+            # `moments` wraps the mean, so put back any whole turns that f itself gave.
             middle = transform.values(np.zeros((len(z), n, 1)))[:, 0, angles]
             z[:, angles] = middle + wrapped(z[:, angles] - middle)
         if transform.extrapolated is not False:
-            self.extrapolated += parts.run[transform.extrapolated].tolist()
+            self.extrapolated += mix.run[transform.extrapolated].tolist()
         resolution = transform.resolution(z) if self.exact else None
         if resolution is None:
             resolution = np.zeros(z.shape)
 
         dz = stack_times(dz, centring)
-        variance, misfit = squares(dz), squares(_off_line(dz, n))
-        misfit *= misfit > STRAIGHT**2 * variance + (1e-13 * z) ** 2 + (1e3 * resolution) ** 2
-        return Linearised(*parts, z, dz, variance, misfit, resolution)
+        variance, Omega = squares(dz), squares(_remainder(dz, n))
+        Omega *= Omega > LINEAR_SHARE**2 * variance + (ROUNDING * z) ** 2 + (1e3 * resolution) ** 2
+        return Linearised(*mix, z, dz, variance, Omega, resolution)
 
-    def _where_defined(self, parts: GaussianSum, size: int) -> Linearised:
-        """`_evaluate`, with NaN for each part at which the model raises an error."""
+    def _where_defined(self, mix: GaussianSum, size: int) -> Linearised:
+        """`_evaluate`, with NaN for each component at which the model raises an error."""
         try:
-            return self._evaluate(parts)
+            return self._evaluate(mix)
         except Exception:
-            if len(parts.run) > 1:
-                halves = np.array_split(np.arange(len(parts.run)), 2)
-                return concatenate([self._where_defined(take(parts, k), size) for k in halves])
-        z, columns = np.full((1, size), np.nan), rule(parts.means.shape[1]).basis.shape[1]
-        return Linearised(*parts, z, z[..., None].repeat(columns, axis=2), z, z, z)
+            if len(mix.run) > 1:
+                halves = np.array_split(np.arange(len(mix.run)), 2)
+                return concatenate([self._where_defined(take(mix, k), size) for k in halves])
+        z, columns = np.full((1, size), np.nan), rule(mix.means.shape[1]).basis.shape[1]
+        return Linearised(*mix, z, z[..., None].repeat(columns, axis=2), z, z, z)
 
 
 def _most_curved_first(roots: Array, transform: ExtrapolatingTransform) -> Array:
@@ -192,7 +195,7 @@ def _most_curved_first(roots: Array, transform: ExtrapolatingTransform) -> Array
     change = dz[..., n + 1 :] - dz[..., : n + 1]
     bends = (change[..., :n] - change[..., n:]) ** 2
     variance = squares(dz)[..., None]
-    bends *= bends > STRAIGHT**2 * variance + (1e-13 * z[..., None]) ** 2
+    bends *= bends > LINEAR_SHARE**2 * variance + (ROUNDING * z[..., None]) ** 2
     scores = (bends * inverse(variance)).sum(axis=1)
     scores[roots[..., n:].any(axis=(1, 2))] = 0  # H refers to the axes as they are
     ordered = np.take_along_axis(roots, (-scores).argsort(kind="stable")[:, None], axis=2)
@@ -200,67 +203,63 @@ def _most_curved_first(roots: Array, transform: ExtrapolatingTransform) -> Array
 
 
 def _children() -> tuple[Array, Array, Array]:
-    """N(0, 1) as a sum of narrower Gaussians: by their number, the weights, centres and width.
-
-    The centres are evenly spaced, two widths apart, and the sum keeps the variance.
-    """
+    """For each number of children of N(0, 1): their weights, centres 2kb and width b, by (14.5)."""
     weights, centres = np.zeros((2, MOST_CHILDREN + 1, MOST_CHILDREN))
-    widths = np.ones(MOST_CHILDREN + 1)
+    b = np.ones(MOST_CHILDREN + 1)
     for count in range(3, MOST_CHILDREN + 1, 2):
-        spacing = min(np.pi / np.sqrt(count), 2 * REACH / (count - 1))
-        u = spacing * (np.arange(count) - count // 2)
-        weights[count, :count] = np.exp(-(u**2) / 2) / np.exp(-(u**2) / 2).sum()
-        sigma = np.sqrt(weights[count, :count] @ u**2 + spacing**2 / 4)
-        centres[count, :count], widths[count] = u / sigma, spacing / 2 / sigma
-    return weights, centres, widths
+        Delta = min(np.pi / np.sqrt(count), 2 * REACH / (count - 1))
+        grid = Delta * (np.arange(count) - count // 2)
+        weights[count, :count] = np.exp(-(grid**2) / 2) / np.exp(-(grid**2) / 2).sum()
+        sigma = np.sqrt(weights[count, :count] @ grid**2 + Delta**2 / 4)
+        centres[count, :count], b[count] = grid / sigma, Delta / 2 / sigma
+    return weights, centres, b
 
 
 WEIGHTS, CENTRES, WIDTHS = _children()
-# Splitting into 3, 5, ... divides a parabola's misfit by these.
-_GAINS = WIDTHS[3::2] ** -4
+# Splitting into 3, 5, ... divides a parabola's linearisation error by these.
+_FACTORS = WIDTHS[3::2] ** -4
 
 
-def split(parts: GaussianSum, off_line: Array, excess: Array, budget: int) -> GaussianSum:
-    """Each part as a row of narrower ones, along the direction of greatest curvature.
+def split(mix: GaussianSum, remainder: Array, factor: Array, budget: int) -> GaussianSum:
+    """Each component as a row of narrower ones, along the direction of greatest curvature: (14.4).
 
     Args:
-        off_line: `Linearised`'s, in units in which the outputs can be compared.
-        excess: By what factor each part's misfit should fall.
-        budget: How many children the parts of one run share. Each gets at least 3.
+        remainder: A root of Ω, in units in which the outputs can be compared.
+        factor: By how much each component's Ω should fall.
+        budget: How many children the components of one run share. Each gets at least 3.
     """
-    run, n = parts.run, parts.means.shape[1]
-    needed = 3 + 2 * _GAINS[:-1].searchsorted(excess)
+    run, n = mix.run, mix.means.shape[1]
+    needed = 3 + 2 * _FACTORS[:-1].searchsorted(factor)
     allowed = budget // np.bincount(run)[run]
     counts = np.minimum(needed, np.maximum(allowed - 1 + allowed % 2, 3))  # odd
 
-    direction = np.ones((1, 1, 1)) if n == 1 else _most_curved(off_line, n)
+    direction = np.ones((1, 1, 1)) if n == 1 else _most_curved(remainder, n)
     parent, k = repeated(counts)
-    run, weights, means, roots = take(parts, parent)
+    run, weights, means, roots = take(mix, parent)
     count, u = counts[parent], direction if n == 1 else direction[parent]
-    centres, narrowing = CENTRES[count, k][:, None, None], 1 - WIDTHS[count][:, None, None]
+    centres, b = CENTRES[count, k][:, None, None], WIDTHS[count][:, None, None]
     weights = weights * WEIGHTS[count, k]
     if roots.shape[2] == n:
-        step = roots if n == 1 else roots @ u
-        means, roots = means + (centres * step)[..., 0], roots - narrowing * step * u.mT
+        Lu = roots if n == 1 else roots @ u
+        means, roots = means + (centres * Lu)[..., 0], roots - (1 - b) * Lu * u.mT
         return GaussianSum(run, weights, means, roots)
-    # A child of a bent part is bent too. Its points give its own L and H exactly.
+    # In a gap a child has the form (14.9) too, and its points give its own L and H exactly.
     xi, w, centring, _ = rule(n)
-    dx = roots @ terms(xi + u * (centres - narrowing * (u.mT @ xi)), roots)
+    dx = roots @ terms(xi + u * (centres - (1 - b) * (u.mT @ xi)), roots)
     basis = terms(xi, roots) @ centring
     return GaussianSum(run, weights, means + dx @ w, dx @ centring @ basis.mT)
 
 
-def _most_curved(off_line: Array, n: int) -> Array:
-    """The unit vector (parts, n, 1), in standard units, along which the model curves most.
+def _most_curved(remainder: Array, n: int) -> Array:
+    """The unit vector u of (14.6), (count, n, 1), along which the model curves most.
 
-    It is the leading eigenvector of Σ H², over the outputs' Hessians H. A small term adds the
-    directions of the points that miss, for a curve such as x³ that has no Hessian at its centre.
+    The second term serves a curve such as x³, which has no Hessian at its centre.
     """
     basis = rule(n).basis
     points = rule(n).points[:, : basis.shape[1]]
-    hessians = (off_line[:, :, None] * basis) @ points.T
-    misses = (off_line * off_line).sum(axis=1)[:, None] * points @ points.T
-    matrix = (hessians @ hessians).sum(axis=1) + misses / (10 * n)
+    hessians = (remainder[:, :, None] * basis) @ points.T
+    missed = (remainder * remainder).sum(axis=1)[:, None] * points @ points.T
+    matrix = (hessians @ hessians).sum(axis=1) + missed / (HESSIAN_WEIGHT * n)
     # Powers of the matrix, unlike LAPACK, give the same vector when two eigenvalues are equal.
     matrix /= np.trace(matrix, axis1=1, axis2=2)[:, None, None]
     vector = np.linalg.matrix_power(matrix, 32) @ np.sqrt(np.arange(1.0, n + 1))[:, None]

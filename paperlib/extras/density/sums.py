@@ -1,7 +1,7 @@
-"""A sum of Gaussians for each run of a batch.
+"""A Gaussian mixture (14.2) for each run of a batch.
 
-The runs have different numbers of parts, so all parts are kept in one list, in order of their run.
-A step then costs what its parts cost, and a run gives the same result in any batch.
+The runs have different numbers of components, so all are kept in one list, in order of their run.
+A step then costs what its components cost, and a run gives the same result in any batch.
 """
 
 from collections.abc import Sequence
@@ -13,19 +13,19 @@ from ...arrays import AnyArray, Array
 from ...arrays.roots import triangular
 from ...update.points import moved, wrapped
 
-Table = TypeVar("Table", bound=Any)  # a named tuple of arrays, with a row for each part
+Table = TypeVar("Table", bound=Any)  # a named tuple of arrays, with a row for each component
 
 NO_ANGLES = np.empty(0, np.int64)
 TIE = 1e-9  # values this close count as equal, so that rounding does not choose between them
 
 
 class GaussianSum(NamedTuple):
-    """Weighted Gaussians, called parts. A run that has failed has NaN in all of its parts."""
+    """The mixture components. A run that has failed has NaN in all of its own."""
 
-    run: AnyArray  # (parts,), ascending
-    weights: Array  # (parts,), which sum to 1 in each run
-    means: Array  # (parts, size)
-    roots: Array  # (parts, size, columns)
+    run: AnyArray  # (count,), ascending
+    weights: Array  # ω, (count,), which sum to 1 in each run
+    means: Array  # (count, size)
+    roots: Array  # L, (count, size, columns); in a gap, [L, H] of (14.9)
 
     @classmethod
     def one_each(cls, means: Array, roots: Array) -> "GaussianSum":
@@ -39,7 +39,7 @@ class GaussianSum(NamedTuple):
 
     @property
     def has_one_each(self) -> bool:
-        """Whether each run has a single part. No run may be missing."""
+        """Whether each run has a single component. No run may be missing."""
         return len(self.run) == self.runs
 
     def select(self, runs: Any) -> "GaussianSum":
@@ -51,7 +51,7 @@ class GaussianSum(NamedTuple):
     def centred(
         self, angles: AnyArray = NO_ANGLES, count_turns: bool = False
     ) -> tuple[Array, Array]:
-        """Each run's mean, and each part's offset from it. Angles go the short way round.
+        """Each run's mean, and each component's offset from it. Angles go the short way round.
 
         With `count_turns`, an angle whose means span more than a turn is left as it is.
         """
@@ -70,7 +70,7 @@ class GaussianSum(NamedTuple):
         return moved(origin, 1.0, shift, angles), offsets - shift[self.run]
 
     def moments(self, angles: AnyArray = NO_ANGLES) -> tuple[Array, Array]:
-        """Each run's mean, and the triangular root of its covariance."""
+        """Each run's mean, and the triangular root of its covariance: (14.2)."""
         mean, offsets = self.centred(angles)
         return mean, self._replace(means=offsets).root()
 
@@ -84,7 +84,7 @@ class GaussianSum(NamedTuple):
         return root_of(rows.reshape(*rows.shape[:2], -1))
 
     def padded(self, values: Array) -> Array:
-        """The parts' values with an axis for runs, (runs, most parts, ...), padded with zeros."""
+        """The values with an axis for runs, (runs, largest count, ...), padded with zeros."""
         if self.runs == 1:
             return values[None]
         counts = np.bincount(self.run)
@@ -149,12 +149,12 @@ def ranks(run: AnyArray) -> AnyArray:
 
 
 def starts(run: AnyArray) -> AnyArray:
-    """Where each run's parts begin. No run may be missing."""
+    """Where each run's components begin. No run may be missing."""
     return run.searchsorted(np.arange(run[-1] + 1))
 
 
 def largest(values: Array, run: AnyArray, first: AnyArray) -> AnyArray:
-    """For each run, the first of its parts with the largest value. `first` is `starts(run)`."""
+    """For each run, its first component with the largest value. `first` is `starts(run)`."""
     top = np.maximum.reduceat(values, first)
     (found,) = (~(values < top[run] * (1 - TIE))).nonzero()
     return found[found.searchsorted(first)]
