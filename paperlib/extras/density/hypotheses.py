@@ -24,6 +24,13 @@ class Hypotheses(Carried):
 
     persists = True
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "parts" in state:  # a released pickle, whose fields had other names
+            mix, alts, share, extrapolated, reduced = state.values()
+            Q_share, unread = np.outer(share, np.ones(mix.means.shape[1])), not reduced
+            state = vars(Hypotheses(mix, alts, Q_share, extrapolated, np.full(len(share), unread)))
+        vars(self).update(state)
+
     @classmethod
     def of(cls, belief: Belief) -> "Hypotheses":
         """The belief's own, or else its one Gaussian."""

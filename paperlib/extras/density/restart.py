@@ -76,6 +76,9 @@ class Alternatives(NamedTuple):
         )
 
 
+Rivals = Alternatives  # its name in released pickles
+
+
 def predicted(alts: Alternatives, f: BoundModel, angles: AnyArray) -> Alternatives | None:
     """The alternatives one step later. One at which f is undefined ends."""
     new = alts.next_step()
