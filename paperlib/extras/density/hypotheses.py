@@ -27,6 +27,7 @@ class Hypotheses(Carried):
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "parts" in state:  # a released pickle, whose fields had other names
             mix, alts, share, extrapolated, reduced = state.values()
+            alts = alts and alts._replace(support=alts.evidence.copy())
             Q_share, unread = np.outer(share, np.ones(mix.means.shape[1])), not reduced
             state = vars(Hypotheses(mix, alts, Q_share, extrapolated, np.full(len(share), unread)))
         vars(self).update(state)
