@@ -1,5 +1,8 @@
 """The density filter against quadrature and the Kalman filter, and on readings that go wrong."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -312,3 +315,18 @@ def test_relative_motion():
 def test_what_it_cannot_treat_is_refused_with_an_alternative(sensor, message):
     with pytest.raises(ValueError, match=message):
         pl.DensityFilter(STILL, sensor).update(pl.Estimate(0, 1), 1)
+
+
+def test_the_chapter_has_every_constant_and_equation_of_the_code():
+    root = Path(__file__).parents[3]
+    chapter = (root / "notebooks/14_density.py").read_text("utf-8")
+    sources = {p.stem: p.read_text("utf-8") for p in root.glob("paperlib/extras/density/*.py")}
+    constants = [
+        f'"{module}.{name}"'
+        for module, text in sources.items()
+        for name in re.findall(r"^([A-Z][A-Z_]+) = \d", text, re.MULTILINE)
+    ]
+    tags = [rf"\tag{{{n}}}" for n in re.findall(r"\((14\.\d+)\)", "".join(sources.values()))]
+    assert constants
+    assert tags
+    assert [each for each in constants + tags if each not in chapter] == []
