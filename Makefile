@@ -89,7 +89,7 @@ endif
 .SUFFIXES:
 .PHONY: help accelerate figures chapter rerun restore data lab book quotes map test pytest \
 	check-quotes check-notebooks check-portable check-oldest check-released check-book check-pins \
-	lint bench lost-runs field clean environment FORCE
+	lint bench lost-runs seeds field clean environment FORCE
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "  make %-16s %s\n", $$1, $$2}' Makefile
@@ -177,6 +177,10 @@ bench: | with-bench ## Time the filters beside other libraries
 
 lost-runs: | accelerate ## Measure how often each three-body filter loses a run (slow)
 	$(PY) -m benchmarks.lost_runs $(ARGS)
+
+seeds: | accelerate ## Run chapter 9's studies at seeds 0, 1 and 2, then chapter 9 (slow)
+	PYTHONPATH=notebooks $(PY) -m benchmarks.seeds $(ARGS)
+	@$(PY) tools/chapter.py --force 09_verdicts
 
 field: | accelerate ## Run the particle filters and the random models, then chapter 15 (slow)
 	PYTHONPATH=notebooks $(PY) -m benchmarks.field $(ARGS)
