@@ -223,7 +223,7 @@ report.figure(field_plots.consistency(found), "fig31_benchmark_nees")
 
 # %% [markdown]
 # **Figure 15.2.** Each filter's mean NEES per state on the eleven problems. To the right of the
-# orange band, a filter is overconfident.
+# orange band a filter is overconfident, and to its left it overstates its error.
 #
 # ### Runs that went wrong
 #
@@ -345,20 +345,27 @@ report.figure(field_plots.survey(survey), "fig32_random_models")
 # on 2,000<!--=field.survey.more_runs--> fresh runs. Each pair of numbers in the table is the median over the
 # models, then the worst.
 
+
 # %%
-rows = []
-for name, own in survey.items():
-    ratios = ["{median:.2f}, {worst:.2f}".format(**own[key]) for key in ("rmse", "nees")]
-    counts = [str(own.get(key, "not tried")) for key in ("failed", "missed", "missed_again")]
-    rows.append([name, str(own["models"]), *ratios, *counts])
-header = ["RMSE ratio", "NEES / bound", "failed runs", "beyond a bound", "also on fresh runs"]
-report.table(["filter", "models", *header], rows)
+def survey_table(survey):
+    rows = []
+    for name, own in survey.items():
+        ratios = ["{median:.2f}, {worst:.2f}".format(**own[key]) for key in ("rmse", "nees")]
+        counts = [str(own.get(key, "not tried")) for key in ("failed", "missed", "missed_again")]
+        rows.append([name, str(own["models"]), *ratios, *counts])
+    header = ["RMSE ratio", "NEES / bound", "failed runs", "beyond a bound", "also on fresh runs"]
+    return ["filter", "models", *header], rows
+
+
+report.table(*survey_table(survey))
 
 # %% [markdown]
 # **On the typical model a polynomial update gains little, and does no harm**: the CCUKF-6's median
 # ratio is 0.98<!--=field.survey.CCUKF-6.rmse.median-->. The bounds hold on all but a few models. Those that also exceed
 # a bound on the fresh runs have even or periodic sensors. Such a sensor gives the posterior several
-# peaks, and any filter that keeps one Gaussian can settle on the wrong one. The CCUKF-6's worst
+# peaks, and any filter that keeps one Gaussian can settle on the wrong one. The QUKF's worst model
+# has an even sensor, and 1.44<!--=field.survey.QUKF.rmse.worst--> times the UKF's error on the first runs, but
+# 0.84<!--=field.survey.QUKF.misses.1044.again.rmse--> times on the fresh ones. The CCUKF-6's worst
 # model has one state, measured through three sine functions. There it has 1.31<!--=field.survey.CCUKF-6.rmse.worst-->
 # times the UKF's error on the first runs, and 1.00<!--=field.survey.CCUKF-6.misses.1059.again.rmse--> times on the fresh
 # ones, where its NEES is still 1.17<!--=field.survey.CCUKF-6.misses.1059.again.nees--> times the bound.
@@ -374,6 +381,65 @@ report.table(["filter", "models", *header], rows)
 # UKF is small in both sets: the ratios are 0.97<!--=field.density.rmse.median--> and
 # 0.95<!--=field.heavy_density.rmse.median-->.
 #
+# ## A reading at every fourth step
+#
+# So far every step has had a reading. Now we keep only every fourth one, and leave the other rows
+# blank. The guarded polynomial filters keep their sigma points across such a gap
+# ([chapter 10](10_safeguards.ipynb#Choosing-the-moments)), while the UKF and the extended filters start
+# each step from a Gaussian. The random models, the runs and the bounds are the same as above, and
+# every step is scored, whether or not it has a reading.
+
+# %%
+sparse = {name: stored["sparse_survey"][name] for name in field.DEFAULTS}
+report.figure(field_plots.survey(sparse), "fig37_sparse_random_models")
+
+# %% [markdown]
+# **Figure 15.4.** The scores of Figure 15.3, with a reading at only every fourth step.
+
+# %%
+report.table(*survey_table(sparse))
+
+# %% [markdown]
+# **The typical gain is even smaller, and so are the worst losses.** The median ratio is
+# 0.995<!--=field.sparse_survey.QCUKF-4.rmse.median--> for the QCUKF-4 and 0.991<!--=field.sparse_survey.CCUKF-6.rmse.median--> for the CCUKF-6, and their best
+# ratios are 0.72<!--=field.sparse_survey.QCUKF-4.rmse.least--> and 0.66<!--=field.sparse_survey.CCUKF-6.rmse.least-->. These models are stable and at most mildly
+# nonlinear in their dynamics, unlike the orbit of [chapter 16](16_sparse_tracking.ipynb).
+#
+# The largest losses are those of the cubic filters on one model with a periodic sensor. There the
+# CCUKF-6 has 1.13<!--=field.sparse_survey.CCUKF-6.rmse.worst--> times the UKF's error and the CACUKF-6
+# 1.16<!--=field.sparse_survey.CACUKF-6.rmse.worst--> times, although on the fresh runs the CCUKF-6 has
+# 0.96<!--=field.sparse_survey.CCUKF-6.misses.1163.again.rmse--> times. Only the QAUKF exceeds a bound on the fresh runs too. On
+# another model with a periodic sensor, its NEES is 1.38<!--=field.sparse_survey.QAUKF.misses.1157.again.nees--> times the bound.
+#
+# To see what the kept points themselves are worth, we thin the readings of the six nonlinear
+# problems in the same way. We run the QCUKF-4 by default, and with `points="redrawn"`, which draws
+# Gaussian points before every prediction and update. Each entry is the RMSE divided by the UKF's,
+# with its 95% interval, and then the NEES per state.
+
+# %%
+gaps, rows = {}, []
+for key, (problem, runs) in field.CURVED.items():
+    name, (truth, ys) = key.replace(" ", "_"), problem.simulate(runs, seed)
+    ys[:, np.arange(problem.steps) % 4 > 0] = np.nan
+    ukf, gaps[name], cells = field.score(problem, problem.filter("UKF"), truth, ys), {}, []
+    for points in "carried", "redrawn":
+        own = field.score(problem, problem.filter("QCUKF-4", points=points), truth, ys)
+        gaps[name][points] = {"ratio": paired(own, ukf), "nees": own.nees.mean()}
+        ratio = studies.Interval(**gaps[name][points]["ratio"])
+        cells.append(f"{ratio:.2f}; {own.nees.mean():.1f}")
+    rows.append([title(name), f"{ukf.nees.mean():.1f}", *cells])
+report.table(["problem", "UKF's NEES", "points kept", "points redrawn"], rows)
+report.record("benchmarks", gaps=gaps)
+
+# %% [markdown]
+# **Over such short gaps, keeping the points brings no clear gain.** On five problems the two errors
+# are about equal. On *Pendulum* the QCUKF-4 has 0.93<!--=benchmarks.gaps.pendulum.carried.ratio.value--> of the UKF's error with its
+# points kept, and 1.59<!--=benchmarks.gaps.pendulum.redrawn.ratio.value--> with them redrawn, but the second interval is too wide
+# to be sure of the difference. Under chaos or large process noise, the kept points
+# make the filter more overconfident. Its NEES is
+# 6.9<!--=benchmarks.gaps.lorenz.carried.nees--> against 3.3<!--=benchmarks.gaps.lorenz.redrawn.nees--> on *Lorenz system*, and
+# 3.2<!--=benchmarks.gaps.growth.carried.nees--> against 2.2<!--=benchmarks.gaps.growth.redrawn.nees--> on *Growth model*.
+#
 # ## Summary
 #
 # **Where the polynomial filters lose.**
@@ -383,13 +449,14 @@ report.table(["filter", "models", *header], rows)
 #   times on *Cubic sensor* and 28<!--=benchmarks.far_radar.bare_QUKF.ratio.value--> times on *Far radar*, and its covariance
 #   gives no warning. CUT points remove the fault on *Far radar*, but not on the two scalar
 #   problems.
-# - **On the *Growth model* problem, the gated UKF beats all three guarded polynomial filters.** The
-#   gated UKF has 0.73<!--=benchmarks.growth.gated.ratio.value--> of the UKF's error, and the QUKF
-#   0.91<!--=benchmarks.growth.QUKF.ratio.value-->. The QUKF's NEES of 26<!--=benchmarks.growth.QUKF.nees--> is better than the UKF's
+# - **On the *Growth model* problem, a gated UKF is as good as the best guarded polynomial filter.**
+#   The gated UKF has 0.73<!--=benchmarks.growth.gated.ratio.value--> of the UKF's error, and the QUKF
+#   0.75<!--=benchmarks.growth.QUKF.ratio.value-->. The QUKF's NEES of 14<!--=benchmarks.growth.QUKF.nees--> is better than the UKF's
 #   42<!--=benchmarks.growth.UKF.nees-->, but both filters are very overconfident.
 # - **On the *Gamma noise* problem, the IPLF beats every polynomial filter.** Iteration suits a
-#   precise sensor whose reading points to a single state. The best guarded filter has
-#   1.75<!--=benchmarks.duels.gamma.guarded.value--> times the IPLF's error, and the density filter only ties, at
+#   precise sensor whose reading points to a single state. The best guarded filter, the CCUKF-6, has
+#   1.05<!--=benchmarks.duels.gamma.guarded.value--> times the IPLF's error, and overstates its own: its NEES is
+#   0.3<!--=benchmarks.gamma.CCUKF-6.nees-->. The density filter only ties with the IPLF, at
 #   0.99<!--=benchmarks.duels.gamma.density.value-->. But the IPLF is worse than the UKF on *Growth model*, and one run
 #   with a large error spoils its score on *Pendulum*.
 # - **Under heavy-tailed noise, the Huber UKF is as good as a polynomial filter, or better.** The

@@ -60,7 +60,7 @@ def errors(found: Results) -> Figure:
 @style.styled
 def consistency(found: Results) -> Figure:
     """The same panels for the mean NEES divided by the number of states."""
-    fig, axes = _panels(found, [1, 10, 100], (0.4, 15_000), "NEES of 0.6 to 1.6")
+    fig, axes = _panels(found, [1, 10, 100], (0.2, 15_000), "NEES of 0.6 to 1.6")
     for ax, own in zip(axes, found.values(), strict=True):
         ax.axvspan(0.6, 1.6, color=style.ORANGE, alpha=0.3, linewidth=0)
         values = {name: [each["nees"]] * 3 for name, each in own.items() if "nees" in each}

@@ -115,10 +115,11 @@ def test_the_density_filter_is_near_the_particle_filter_and_consistent(name):
         assert own.rmse <= scored(name, problem.filter("UKF")).rmse
 
 
+@pytest.mark.parametrize(("part", "every"), [("survey", 1), ("sparse_survey", 4)])
 @pytest.mark.parametrize("seed", field.SEEDS[:4])
-def test_random_models_keep_the_bounds_and_give_what_is_stored(seed):
-    survey = load()["survey"]
-    for name, found in field.surveyed(seed).items():
+def test_random_models_keep_the_bounds_and_give_what_is_stored(seed, part, every):
+    survey = load()[part]
+    for name, found in field.surveyed(seed, every=every).items():
         assert not misses(found), name
         place = survey[name]["seeds"].index(seed)
         for key in "rmse", "nees":
