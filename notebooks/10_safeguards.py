@@ -139,6 +139,7 @@ report.table(["update", "$y = 4$", "$y = 100$"], rows)
 # | $\epsilon$ | the least error allowed to $h$ | (10.13) | 1e-8 | 1e-8 |
 # | $M$ | segments along a far correction | (10.14) | 16 | 16 |
 # | $c$ | where its check starts to act | (10.16) | 4 | 4 |
+# | $s$ | the least overshoot that it mends | (10.16) | 1/4 | 1/4 |
 #
 # The measurement noise picks the column. Gaussian noise cannot explain an unusual reading, so the
 # state must be unusual, and it is just there that a curved model needs the polynomial. With tighter
@@ -348,12 +349,15 @@ report.record("safeguards", three_body={label: own.lost for label, own in study.
 # w_k \propto e^{-J(t_k)/2}, \qquad \sum_k w_k = 1.
 # \end{gathered} \tag{10.15}$$
 #
-# **The share that is kept.** The check acts only if the correction is long, the reading is far out by
-# (10.5), and $t^*$ improves the miss by a clear margin $\Delta$. The ramp $\rho$ brings it in gradually:
+# **The share that is kept.** The check acts only if four things hold. The correction is long, the
+# reading is far out by (10.5), the correction overshoots $t^*$ by more than $s$ standard deviations of
+# the prior, and $t^*$ improves the miss by a clear margin $\Delta$. A smaller overshoot is ordinary
+# linearisation error, and a step back along $\delta$ does not mend that. The ramp $\rho$ brings the check
+# in gradually:
 #
 # $$\begin{gathered}
-# t = 1 - \rho\bigl(\min(\delta^\top P^{-1}\delta,\ D^2)\bigr)\,\rho(\Delta)\,(1 - t^*), \cr
-# \rho(u) = \min\bigl(1,\ \max(0,\ u/c - 1)\bigr).
+# t = 1 - \rho\Bigl(\min\bigl(L,\ D^2,\ c\,L\,(1 - t^*)^2/s^2\bigr)\Bigr)\,\rho(\Delta)\,(1 - t^*), \cr
+# L = \delta^\top P^{-1}\delta, \qquad \rho(u) = \min\bigl(1,\ \max(0,\ u/c - 1)\bigr).
 # \end{gathered} \tag{10.16}$$
 #
 # The covariance then falls by the share $t\,(2 - t)$ of what (10.3) took from it, as in (10.8):
@@ -395,8 +399,9 @@ report.record("safeguards", far=far)
 #
 # ## Do the constants suit only these problems?
 #
-# The guard's constants have no units, but we chose them by watching these two orbits and the eleven
-# problems of [chapter 15](15_benchmarks.ipynb), which also tries them on hundreds of random models.
+# The guard's constants have no units, but we chose them by watching these two orbits, the sensor
+# above, the satellite of chapter 16 and the problems of [chapter 15](15_benchmarks.ipynb). That
+# chapter also tries them on hundreds of random models.
 # Here is the relative orbit again under four kinds of noise that played no part in the choice, each
 # with the same variance as before, on a fifth as many runs.
 

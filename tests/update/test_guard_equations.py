@@ -181,7 +181,8 @@ def checked(x, P, h, mean, y, predicted, x_new, P_new, table):
         return x_new, P_new
     shares, q, J = np.transpose(minima)
     w, q_end = softmax(-J / 2), np.nan_to_num(miss(1) @ weight @ miss(1), nan=np.inf)
-    ramps = np.clip(np.array([min(length, D2), q_end - w @ q]) / table["c"] - 1, 0, 1)
+    far = min(length, D2, table["c"] * length * (1 - w @ shares) ** 2 / table["s"] ** 2)
+    ramps = np.clip(np.array([far, q_end - w @ q]) / table["c"] - 1, 0, 1)
     t = 1 - ramps.prod() * (1 - w @ shares)
     return x + t * delta, P - t * (2 - t) * (P - P_new)
 
@@ -342,17 +343,17 @@ def test_points_outside_a_models_domain(model, mean, noise):
 
 @either_noise
 @pytest.mark.parametrize(
-    "name", ["D_0", "D_1", "b_x", "b_P", "tau", "J_1", "J_2", "chi", "epsilon", "M", "c"]
+    "name", ["D_0", "D_1", "b_x", "b_P", "tau", "J_1", "J_2", "chi", "epsilon", "M", "c", "s"]
 )
 def test_every_constant_of_the_table_matters(name, noise):
     noise = noise(1, 0.02)
     table = constants(noise.gaussian)
-    table[name] = {"tau": 0.9, "chi": [3, 4, 8], "epsilon": 1e-3, "c": 40}.get(name) or 0.9 * table[
+    table[name] = {"tau": 0.9, "chi": [3, 4, 8], "epsilon": 1e-3, "c": 40, "s": 5}.get(
         name
-    ]
+    ) or 0.9 * table[name]
     n = 2 if name == "J_2" else 1
     h = root_or_nan if name == "chi" else lambda x: np.arctan(x[:1] - 2)
-    if name in ("epsilon", "M", "c"):  # a sensor on which the update overshoots
+    if name in ("epsilon", "M", "c", "s"):  # a sensor on which the update overshoots
         h = np.exp
     prior = pl.Estimate(np.full(n, 3.0), 0.4 * np.eye(n))
     compare("CUKF", prior, h, noise)
