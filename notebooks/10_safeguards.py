@@ -74,7 +74,7 @@ report.table(["update", "$y = 4$", "$y = 100$"], rows)
 # P^+ = P - \sum_{j=1}^N \Gamma_j K_j K_j^\top. \tag{10.3}$$
 #
 # With every scale at 1 this is the bare update, and its terms for $j = 1$ are the Kalman update. The
-# next five equations give the scales, from the constants in [the table](#the-constants) below.
+# next five equations give the scales, from the constants in [the table](#The-constants) below.
 #
 # **The variance share** $V_j$ says how much of the variance that the Kalman update leaves would be
 # removed by degree $j$:
@@ -466,16 +466,16 @@ report.record("safeguards", other_noise=others, scalar=cost)
 #   CUKF's from 448<!--=safeguards.three_body.bare_CUKF--> to 0<!--=safeguards.three_body.CUKF-->.
 #   The tests repeat both studies on other seeds.
 # - **A far correction does not overshoot.** On the sensor with a flat middle, the check takes the
-#   QCUKF-4's RMSE from 0.53<!--=safeguards.far.unchecked.rmse--> to 0.09<!--=safeguards.far.checked.rmse-->,
-#   where the UKF has 0.22<!--=safeguards.far.UKF.rmse-->.
+#   QCUKF-4's RMSE from 0.46<!--=safeguards.far.unchecked.rmse--> to 0.09<!--=safeguards.far.checked.rmse-->,
+#   where the UKF has 0.17<!--=safeguards.far.UKF.rmse-->.
 # - **The same constants serve other noise.** Under the four other kinds no guarded filter loses a
 #   run or does worse than the UKF. Symmetric noise gives a quadratic nothing to use, and takes a
 #   cubic.
 # - **The cost is a little accuracy.** On the runs that it kept, the bare cubic had
 #   0.0145<!--=safeguards.relative.bare_CCUKF-6.sigma.value--> km. On the scalar problem the scales
 #   take the quadratic's RMSE from 0.02235<!--=safeguards.scalar.QCUKF-4.refined--> to
-#   0.02229<!--=safeguards.scalar.QCUKF-4.guarded-->, and the cubic's from
-#   0.02095<!--=safeguards.scalar.CCUKF-6.refined--> to 0.02113<!--=safeguards.scalar.CCUKF-6.guarded-->.
+#   0.02222<!--=safeguards.scalar.QCUKF-4.guarded-->, and the cubic's from
+#   0.02095<!--=safeguards.scalar.CCUKF-6.refined--> to 0.02093<!--=safeguards.scalar.CCUKF-6.guarded-->.
 #   Both are on the refined rule; on its own rule the bare quadratic has
 #   0.02312<!--=safeguards.scalar.QCUKF-4.bare-->. A guarded estimate is no longer a polynomial, so it can
 #   even do a little better than one.

@@ -6,7 +6,7 @@
 # estimated from its residuals. The baseline is what an engineer would try first: a UKF with a gate,
 # which rejects a reading that lies too far from its prediction.
 #
-# The data is *The Labyrinth Dataset* of [Pfeifer (2018)](../docs/references.md#pfeifer-2018),
+# The data is *The Labyrinth Dataset* of [Pfeifer (2018)](../docs/references.md#Pfeifer-2018),
 # © 2017-2018 Tim Pfeifer (TU Chemnitz), under the licence
 # [CC BY-SA 4.0](https://creativecommons.org/licenses/by-sa/4.0/). It is not part of this project;
 # `make data` fetches it. The two figures below are drawn from it and share that licence.
@@ -237,7 +237,7 @@ report.record("labyrinth", **plain, **extra, **shape)
 #   blocked for a while, and successive errors to one anchor have a correlation of
 #   0.24<!--=labyrinth.correlation-->. A maximum-likelihood fit tends to mistake such an error for motion of the
 #   robot, and so to choose more process noise than is best for accuracy. A
-#   [recipe](../docs/recipes.md#errors-correlated-in-time) puts such errors in the state.
+#   [recipe](../docs/recipes.md#Errors-correlated-in-time) puts such errors in the state.
 # - **The gated UKF's covariance matches its errors better.** Its NEES is 1.8<!--=labyrinth.nees.gated_UKF.value--> and
 #   the QCUKF-4's 2.7<!--=labyrinth.nees.QCUKF-4.value-->, where a consistent filter has 2. The grid search minimises
 #   the RMSE and ignores the NEES.

@@ -37,7 +37,7 @@ workers = 2  # processes; no result depends on them
 # ### A rule of your own
 #
 # A rule is a function that takes a dimension $n$ and returns points and weights for a standard
-# normal. Here is one that the library lacks, from [Mysovskikh (1980)](../docs/references.md#mysovskikh-1980). It has
+# normal. Here is one that the library lacks, from [Mysovskikh (1980)](../docs/references.md#Mysovskikh-1980). It has
 # one point at the centre, and the others on a sphere of radius $\sqrt{n + 2}$. They lie in the
 # directions of the corners of a regular simplex and of the midpoints of its edges, and in the
 # opposite directions.
@@ -57,7 +57,7 @@ def simplex(n):
 # %% [markdown]
 # A `Rule` computes its own degree, so a wrong weight shows at once. This one matches CUT4's degree
 # with fewer points, though beyond seven dimensions some of its weights turn negative. The cubature
-# rule is that of [Arasaratnam and Haykin (2009)](../docs/references.md#arasaratnam-and-haykin-2009).
+# rule is that of [Arasaratnam and Haykin (2009)](../docs/references.md#Arasaratnam-and-Haykin-2009).
 
 # %%
 rules = {
@@ -75,7 +75,7 @@ report.table(["rule", "points in six dimensions", "degree"], rows)
 #
 # `ExtendedFilter` linearises each model at the mean: at order 1 it is the EKF, and at order 2 the
 # quadratic EKF. `EnsembleFilter` averages over random samples of the state, its *members*; at order
-# 1 it is the filter of [Burgers, van Leeuwen and Evensen (1998)](../docs/references.md#burgers-van-leeuwen-and-evensen-1998).
+# 1 it is the filter of [Burgers, van Leeuwen and Evensen (1998)](../docs/references.md#Burgers,-van-Leeuwen-and-Evensen-1998).
 # Each of the seven sources gets a linear and a quadratic update.
 
 # %%
@@ -339,7 +339,7 @@ summarise("twenty", study, ["thin_QCUKF-4/UKF", "thin_QCUKF-4/QUKF"], "m", 2)
 # ## Smoothing
 #
 # Once a track is complete, later readings can improve earlier estimates. `pl.smooth` is the
-# smoother of [Rauch, Tung and Striebel (1965)](../docs/references.md#rauch-tung-and-striebel-1965), and its backward step is
+# smoother of [Rauch, Tung and Striebel (1965)](../docs/references.md#Rauch,-Tung-and-Striebel-1965), and its backward step is
 # a linear update, in which the dynamics play the part of the sensor and the next smoothed state
 # that of the reading. Here it smooths the QCUKF-4's tracks on the three-body problem.
 
@@ -435,7 +435,7 @@ assert np.allclose([np.mean(variances) for variances in left.values()], [0.44, 0
 # the cloud and cannot reshape it: the mean is $g(y)$, and the variance is $4/7$ for every reading.
 # The true posterior is almost a point at $y = -1$, and two distant peaks at $y = 1.5$. To see that
 # difference a filter must weight its points by the likelihood, as the particle filter of
-# [Gordon, Salmond and Smith (1993)](../docs/references.md#gordon-salmond-and-smith-1993) does.
+# [Gordon, Salmond and Smith (1993)](../docs/references.md#Gordon,-Salmond-and-Smith-1993) does.
 #
 # </details>
 

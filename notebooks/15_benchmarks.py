@@ -37,12 +37,12 @@ resamples = 1000  # bootstrap resamples for each interval
 #
 # | name | state | reading | what makes it hard | source |
 # |---|---|---|---|---|
-# | *Growth model* | a scalar that swings between positive and negative values | $x^2/20$ | The reading hides the sign, so the posterior has two peaks. | [Kitagawa (1987)](../docs/references.md#kitagawa-1987) |
-# | *Cubic sensor* | a scalar that decays | $x^3$ | The sensor is flat near 0 and steep elsewhere. | [Hazewinkel, Marcus and Sussmann (1983)](../docs/references.md#hazewinkel-marcus-and-sussmann-1983) |
-# | *Gamma noise* | a scalar driven by gamma noise | $0.2 x^2$ | The reading is far more precise than the prediction. | [van der Merwe et al. (2000)](../docs/references.md#van-der-merwe-et-al-2000) |
-# | *Pendulum* | angle and rate | the angle's sine | It starts near the horizontal, where the sine is flat. | [Särkkä (2013)](../docs/references.md#sarkka-2013) |
-# | *Far radar* | position and velocity in a plane | range and bearing from 28 km | The posterior is a thin arc. | [Lerro and Bar-Shalom (1993)](../docs/references.md#lerro-and-bar-shalom-1993) |
-# | *Lorenz system* | three chaotic states | the first state | Between readings, the dynamics bend the distribution of the state. | [Lorenz (1963)](../docs/references.md#lorenz-1963), for the equations |
+# | *Growth model* | a scalar that swings between positive and negative values | $x^2/20$ | The reading hides the sign, so the posterior has two peaks. | [Kitagawa (1987)](../docs/references.md#Kitagawa-1987) |
+# | *Cubic sensor* | a scalar that decays | $x^3$ | The sensor is flat near 0 and steep elsewhere. | [Hazewinkel, Marcus and Sussmann (1983)](../docs/references.md#Hazewinkel,-Marcus-and-Sussmann-1983) |
+# | *Gamma noise* | a scalar driven by gamma noise | $0.2 x^2$ | The reading is far more precise than the prediction. | [van der Merwe et al. (2000)](../docs/references.md#Van-der-Merwe-et-al.-2000) |
+# | *Pendulum* | angle and rate | the angle's sine | It starts near the horizontal, where the sine is flat. | [Särkkä (2013)](../docs/references.md#Sarkka-2013) |
+# | *Far radar* | position and velocity in a plane | range and bearing from 28 km | The posterior is a thin arc. | [Lerro and Bar-Shalom (1993)](../docs/references.md#Lerro-and-Bar-Shalom-1993) |
+# | *Lorenz system* | three chaotic states | the first state | Between readings, the dynamics bend the distribution of the state. | [Lorenz (1963)](../docs/references.md#Lorenz-1963), for the equations |
 #
 # In the other five, the *ranging problems*, a target drifts among four anchors and measures its
 # range to each. The models are almost linear, and the problems differ only in the distribution of a
@@ -50,10 +50,10 @@ resamples = 1000  # bootstrap resamples for each interval
 #
 # | name | error of a range | source |
 # |---|---|---|
-# | *Blocked ranges* | small, but one time in five about 3 m too long | [Gustafsson and Gunnarsson (2005)](../docs/references.md#gustafsson-and-gunnarsson-2005) |
+# | *Blocked ranges* | small, but one time in five about 3 m too long | [Gustafsson and Gunnarsson (2005)](../docs/references.md#Gustafsson-and-Gunnarsson-2005) |
 # | *Exponential errors* | always too long, by 1 m on average | a textbook distribution |
 # | *Lognormal errors* | always too long, now and then by tens of metres | a textbook distribution |
-# | *Glint errors* | symmetric; one error in ten has ten times the usual σ | [Chang and Wu (2000)](../docs/references.md#chang-and-wu-2000), for radar |
+# | *Glint errors* | symmetric; one error in ten has ten times the usual σ | [Chang and Wu (2000)](../docs/references.md#Chang-and-Wu-2000), for radar |
 # | *Uniform errors* | uniform between -2 m and 2 m | a textbook distribution |
 #
 # ## The filters
@@ -65,11 +65,11 @@ resamples = 1000  # bootstrap resamples for each interval
 #
 # - The **gated UKF** ignores a reading that lies too many standard deviations from its prediction.
 # - The **Huber UKF** keeps such a reading but limits its influence, with the loss of
-#   [Huber (1964)](../docs/references.md#huber-1964). The idea is that of
-#   [Karlgaard and Schaub (2007)](../docs/references.md#karlgaard-and-schaub-2007); ours applies the loss to the reading
+#   [Huber (1964)](../docs/references.md#Huber-1964). The idea is that of
+#   [Karlgaard and Schaub (2007)](../docs/references.md#Karlgaard-and-Schaub-2007); ours applies the loss to the reading
 #   only, and not to the prior.
 # - The iterated posterior linearisation filter, or **IPLF**, of
-#   [García-Fernández et al. (2015)](../docs/references.md#garcia-fernandez-et-al-2015) linearises the sensor again over the
+#   [García-Fernández et al. (2015)](../docs/references.md#Garcia-Fernandez-et-al.-2015) linearises the sensor again over the
 #   posterior, and repeats the update. Ours iterates ten times, with no damping.
 #
 # We need the last two in a form that filters a batch of runs, which we did not find in filterpy,
@@ -136,7 +136,7 @@ for key, (problem, runs) in field.ELEVEN.items():
 # ## The best possible error
 #
 # With enough particles, the bootstrap filter of
-# [Gordon, Salmond and Smith (1993)](../docs/references.md#gordon-salmond-and-smith-1993) gives the conditional mean, which no
+# [Gordon, Salmond and Smith (1993)](../docs/references.md#Gordon,-Salmond-and-Smith-1993) gives the conditional mean, which no
 # filter can beat on average. It takes minutes, so `make field` runs it on these same runs and
 # stores the result. To check that it has converged, we run it with two numbers of particles.
 
@@ -255,10 +255,10 @@ say(f"Failed runs, over all these filters and the eleven problems: {failed}.")
 # | *Manoeuvres with glint* | position and velocity | the position, with occasional outliers | One step in twenty brings a sharp acceleration, which at first looks like an outlier. |
 # | *Manoeuvres with uniform errors* | position and velocity | the position, with an error of at most 0.5 | It has the same accelerations, and the density of the reading's error has sharp edges. |
 # | *Double well* | a scalar near one of two stable points, the wells | $(x - 0.3)^2$ | Either well can explain the readings for many steps. |
-# | *Falling body* | altitude, speed and drag | the range from a radar | The drag is unknown, and grows steeply on the way down. After [Athans, Wishner and Bertolini (1968)](../docs/references.md#athans-wishner-and-bertolini-1968). |
+# | *Falling body* | altitude, speed and drag | the range from a radar | The drag is unknown, and grows steeply on the way down. After [Athans, Wishner and Bertolini (1968)](../docs/references.md#Athans,-Wishner-and-Bertolini-1968). |
 #
 # On the first three, the field's usual answer is the interacting multiple model filter (**IMM**) of
-# [Blom and Bar-Shalom (1988)](../docs/references.md#blom-and-bar-shalom-1988). We use filterpy's, with one Kalman filter
+# [Blom and Bar-Shalom (1988)](../docs/references.md#Blom-and-Bar-Shalom-1988). We use filterpy's, with one Kalman filter
 # for each pairing of a mixture component of the process noise with one of the measurement noise,
 # and with the true switching probabilities. It treats uniform noise as a Gaussian of the same
 # variance. Each entry of the table is the RMSE, with the NEES per state in brackets.

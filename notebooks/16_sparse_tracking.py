@@ -229,7 +229,7 @@ report.figure(satellite_plots.sweeps(columns), "fig36_sparse_gain")
 # **More readings let the UKF catch up, unless the bend was large.** After the 12-hour gap the QCUKF-4
 # ends the pass with 1.00<!--=sparse.gap.12.QCUKF-4.last.value--> of the UKF's error, and the density
 # filter with 0.89<!--=sparse.gap.12.density.last.value-->. After 48 hours they keep
-# 0.40<!--=sparse.gap.48.QCUKF-4.last.value--> and 0.38<!--=sparse.gap.48.density.last.value-->, and the
+# 0.39<!--=sparse.gap.48.QCUKF-4.last.value--> and 0.38<!--=sparse.gap.48.density.last.value-->, and the
 # UKF has become overconfident. Better points alone give much of that lasting gain, since the
 # CUKF-4 has 0.47<!--=sparse.gap.48.CUKF-4.last.value-->.
 #

@@ -22,7 +22,6 @@ GUIDE = """\
 """
 
 
-@pytest.mark.xfail(reason="the links are still in lower case")
 def test_every_link_lands_in_jupyterlab(monkeypatch):
     monkeypatch.chdir(ROOT)
     assert list(links.faults()) == []
