@@ -433,7 +433,7 @@ report.table(*scoreboard(rows, "km", digits=4))
 # The tables above show the cost under skewed noise. Under Gaussian noise the risk is that the guard
 # holds back a polynomial that is right even in the tails, as it is in the scalar problem of chapter 6. That
 # has one state, so the guard also refines the rule. The middle column makes that change alone, and
-# the cost of the scales is the step from it to the last.
+# the step from it to the last shows what the scales and the check do.
 
 # %%
 arctan, cost = scalar.READINGS["likely"], {}
@@ -472,8 +472,8 @@ report.record("safeguards", other_noise=others, scalar=cost)
 #   run or does worse than the UKF. Symmetric noise gives a quadratic nothing to use, and takes a
 #   cubic.
 # - **The cost is a little accuracy.** On the runs that it kept, the bare cubic had
-#   0.0145<!--=safeguards.relative.bare_CCUKF-6.sigma.value--> km. On the scalar problem the scales
-#   take the quadratic's RMSE from 0.02235<!--=safeguards.scalar.QCUKF-4.refined--> to
+#   0.0145<!--=safeguards.relative.bare_CCUKF-6.sigma.value--> km. On the scalar problem the guard costs
+#   nothing: it takes the quadratic's RMSE from 0.02235<!--=safeguards.scalar.QCUKF-4.refined--> to
 #   0.02222<!--=safeguards.scalar.QCUKF-4.guarded-->, and the cubic's from
 #   0.02095<!--=safeguards.scalar.CCUKF-6.refined--> to 0.02093<!--=safeguards.scalar.CCUKF-6.guarded-->.
 #   Both are on the refined rule; on its own rule the bare quadratic has

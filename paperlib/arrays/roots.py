@@ -80,8 +80,11 @@ def nan_if_negative(root: Array, signs: Array) -> Array:
 
 def tria(*roots: Array) -> Array:
     """The triangular root of a sum of covariances. Any root but the first may be one matrix."""
-    runs = len(roots[0])
-    columns = np.concatenate([np.broadcast_to(r, (runs, *r.shape[-2:])) for r in roots], axis=2)
+    runs = roots[0].shape[:1]
+    stacks = [r if r.shape[:-2] == runs else np.broadcast_to(r, runs + r.shape[-2:]) for r in roots]
+    columns = np.concatenate(stacks, axis=2) if len(stacks) > 1 else stacks[0]
+    if columns.shape[1] == 1:
+        return np.sqrt(np.vecdot(columns, columns))[..., None]
     return triangular(columns, np.ones(columns.shape[2]))
 
 

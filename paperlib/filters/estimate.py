@@ -77,7 +77,8 @@ class Outcome:
 
         The guard's choice of moments is not marked, as it holds at every step: a refined rule, a
         lower order, or Gaussian closure on a rule such as the UT. So the estimate can differ from
-        that of `guard=False` where this is False. Chapter 10 defines each.
+        that of `guard=False` where this is False. Chapter 10 defines each. `DensityFilter` also
+        marks an update that it left wide, because its splitting fell short.
         """
         return self.belief.user_view(self._column(GUARDED) > 0)
 

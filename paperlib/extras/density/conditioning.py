@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...arrays import AnyArray, Array
-from ...arrays.roots import inverse
+from ...arrays.roots import inverse, tria
 from ...filters.correction import update_in_blocks
 from ...update.moments import Joint
 from ...update.points import stack_times
@@ -18,7 +18,7 @@ from ...update.records import LOG_LIKELIHOOD, Policy
 from .likelihoods import Blocks, Density, Mixture
 from .reduction import NEGLIGIBLE
 from .splitting import Linearised, general_point, rule
-from .sums import concatenate, normalised, root_of, squares, take
+from .sums import concatenate, normalised, squares, take
 
 NON_GAUSSIAN = 0.01, 0.4  # the least and the most divergence that it takes to branch, in (14.15)
 PER_ELEMENT = 0.5  # it takes this much more for each element, times `Q_share`
@@ -82,7 +82,7 @@ def _joint_root(mix: Linearised) -> tuple[Array, Array]:
     if n == 1 or points <= 2 * (n + m):
         return stack_times(mix.roots, basis), mix.dz
     dx = np.concatenate([mix.roots, np.zeros((count, n, m))], axis=2)
-    return dx, np.concatenate([stack_times(mix.dz, basis.T), root_of(mix.remainder())], axis=2)
+    return dx, np.concatenate([stack_times(mix.dz, basis.T), tria(mix.remainder())], axis=2)
 
 
 def _order(r: Array, mix: Linearised, blocks: Blocks) -> tuple[AnyArray, AnyArray]:

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from ...arrays import AnyArray, Array
-from ...arrays.roots import as_points, squared
+from ...arrays.roots import as_points, squared, tria
 from ...filters.belief import Belief, Carried
 from .restart import Alternatives
-from .sums import GaussianSum, concatenate, root_of
+from .sums import GaussianSum, concatenate
 
 
 @dataclass(frozen=True)
@@ -84,6 +84,6 @@ def carried_over(earlier: Belief, belief: Belief, predicted: bool) -> Hypotheses
     alts = Hypotheses.of(earlier).alts
     if alts and predicted:
         growth, signs = as_points(squared(belief.root) - squared(earlier.root))
-        roots = root_of(alts.roots, growth * (signs > 0)[:, None])
+        roots = tria(alts.roots, growth * (signs > 0)[:, None])
         alts = alts.next_step()._replace(roots=roots)
     return replace(Hypotheses.of(belief), alts=alts)

@@ -13,13 +13,13 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from ...arrays import Array
-from ...arrays.roots import SINGULAR, diagonal, whiten
+from ...arrays.roots import SINGULAR, diagonal, tria, whiten
 from ...noise import Empirical, Independent, Noise, atoms, quantiles
 from ...noise.distributions import Distribution
 from ..fitting import fit
 from .mixtures import MOST_BRANCHES, SCORE_WEIGHTS, SCORES, exact_mixture, small_mixture
 from .splitting import CENTRES, WEIGHTS, WIDTHS
-from .sums import GaussianSum, root_of, squares
+from .sums import GaussianSum, squares
 
 ATOM_WIDTH = 0.005  # of the noise's variance: an exact value would claim an exact state
 _LEGENDRE = np.polynomial.legendre.leggauss(4)
@@ -74,7 +74,7 @@ class Mixture:
         variances = squares(mix.roots)
         # The ridge lets a reading that is off a singular covariance's plane rule it out.
         ridge = np.sqrt(SINGULAR * variances)[..., None] * np.eye(variances.shape[1])
-        self.roots = root_of(mix.roots, ridge)
+        self.roots = tria(mix.roots, ridge)
         weights = np.broadcast_to(mix.weights, self.means.T.shape)
         self.marginals = np.array([weights, self.means.T, variances.T])
 
@@ -104,7 +104,7 @@ class Mixture:
         joint = np.zeros((count, len(self.logs), 2 * d, 2 * d))
         joint[..., :d, :d], joint[..., :d, d:] = B[:, None] * seen, self.roots * seen
         joint[..., d:, :d] = np.eye(d)
-        L = root_of(joint.reshape(-1, 2 * d, 2 * d)).reshape(joint.shape)
+        L = tria(joint.reshape(-1, 2 * d, 2 * d)).reshape(joint.shape)
         white = whiten(L[..., :d, :d], np.nan_to_num(r[:, None] - self.means)[..., None])
         pivots = diagonal(L)[..., :d]
         costs = white[..., 0] ** 2 + np.where(pivots == 0, 0, np.log(2 * np.pi * pivots**2))

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import AnyArray, Array
-from ...arrays.roots import as_points, inverse, whiten
+from ...arrays.roots import as_points, inverse, tria, whiten
 from ...filters.calls import check_size, evaluate
 from ...filters.models import BoundModel, Dynamics, bind
 from ...update.points import stack_times
 from .mixtures import small_mixture
 from .splitting import CURVED_AXES, ROUNDING, Linearised, Lineariser, hermite, rule, split
-from .sums import GaussianSum, Table, concatenate, root_of, squares, starts, take, widened
+from .sums import GaussianSum, Table, concatenate, squares, starts, take, widened
 
 F_TOLERANCE = 0.003  # of (14.7)
 QUADRATIC = 0.03  # the most error of (14.10) at which a component keeps its H
@@ -54,7 +54,7 @@ def predict(
         found, new = _pairs(found, noise)
         found = found._replace(weights=found.weights * new.weights)
         means, Q = found.z + new.means, [new.roots]
-    roots = root_of(found.dz[:, :n], *Q)
+    roots = tria(found.dz[:, :n], *Q)
     if components >= 3 and in_gap.any():
         (rows,) = (in_gap[found.run] & found.Omega.any(axis=1)).nonzero()
         if len(rows):
@@ -78,7 +78,7 @@ def _quadratic_roots(found: Linearised, n: int, Q: list[Array]) -> tuple[Array, 
     k, (points, _, centring, basis) = min(n, CURVED_AXES), rule(found.means.shape[1])
     A, remainder = stack_times(found.dz[:, :n], basis.T), found.remainder()[:, :n]
     H = stack_times(remainder, (hermite(points, k) @ centring).T)
-    linear = root_of(A, *Q)
+    linear = tria(A, *Q)
     _, S, V = np.linalg.svd(np.nan_to_num(whiten(linear, A[..., :n])))
     C = (V.mT * S.clip(max=1)[:, None] @ V)[:, :k, :k]
     xi, w, _, _ = rule(k)
@@ -86,10 +86,10 @@ def _quadratic_roots(found: Linearised, n: int, Q: list[Array]) -> tuple[Array, 
     H = H @ (hermite(C @ xi, k) * w @ hermite(xi, k).T)
     lost, signs = as_points(remainder @ remainder.mT - H @ H.mT)
     lost *= signs[:, None] > 0
-    L = root_of(linear, lost)
+    L = tria(linear, lost)
     # Of all roots of L Lᵀ take the one nearest A, so that the axes of ξ keep their meaning.
     U, _, V = np.linalg.svd(np.nan_to_num(whiten(L, A[..., :n])))
-    return np.concatenate([L @ U @ V, H], axis=2), squares(whiten(root_of(L, H), lost)).sum(axis=1)
+    return np.concatenate([L @ U @ V, H], axis=2), squares(whiten(tria(L, H), lost)).sum(axis=1)
 
 
 def with_noise(
@@ -118,7 +118,7 @@ def with_noise(
     size = means.shape[1]
     roots = np.zeros((len(means), size, size + old.roots.shape[2] - n))
     roots[:, :n, :n], roots[:, :n, size:] = np.split(old.roots, [n], axis=2)
-    roots[:, n:, n:size] = root_of(new.roots)
+    roots[:, n:, n:size] = tria(new.roots)
     model = bind(Dynamics(augmented, angles=f.model.angles, vectorized=True), {})
     return GaussianSum(old.run, old.weights * new.weights, means, roots), model, None
 
@@ -135,7 +135,7 @@ def _refined(
     rounding = ROUNDING * np.abs(found.means).max(axis=1, keepdims=True)
     varies = found.variance > rounding**2
     added = [] if noise is None else [noise.roots[:1].repeat(len(found.run), axis=0)]
-    root = root_of(found.dz, *added)
+    root = tria(found.dz, *added)
     remainder = whiten(root, found.remainder() * varies[..., None])
     factor = found.weights * squares(remainder).sum(axis=1) / F_TOLERANCE
     chosen = (factor > 1) & (found.weights > 1 / components)

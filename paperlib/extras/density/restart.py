@@ -12,12 +12,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...arrays import AnyArray, Array
-from ...arrays.roots import inverse, whiten
+from ...arrays.roots import inverse, tria, whiten
 from ...filters.models import BoundModel
 from ...update.points import moved
 from .prediction import predict
 from .splitting import Linearised
-from .sums import GaussianSum, concatenate, root_of, squares, take
+from .sums import GaussianSum, concatenate, squares, take
 from .update import Measurement, Updated, tail_of, update
 
 IMPROBABLE = 3.0  # sigmas, as a tail probability
@@ -110,11 +110,11 @@ def checked(
 
     won = alts.alive & alts.agreeing() & (alts.total() >= after)
     if won.any():
-        kept = take(posterior._replace(roots=root_of(posterior.roots)), ~won[posterior.run])
+        kept = take(posterior._replace(roots=tria(posterior.roots)), ~won[posterior.run])
         posterior = concatenate([kept, take(GaussianSum.one_each(alts.means, alts.roots), won)])
     mean, root = posterior.moments(measured.linearise.angles)
     offset = moved(alts.means, -1.0, mean, measured.linearise.angles)[..., None]
-    distinct = squares(whiten(root_of(root, alts.roots), offset)[..., 0]) > APART**2
+    distinct = squares(whiten(tria(root, alts.roots), offset)[..., 0]) > APART**2
     return posterior, alts._replace(alive=alts.alive & distinct), won
 
 
@@ -204,5 +204,5 @@ def _widened(found: Linearised, elements: AnyArray, measured: Measurement) -> Ga
     moves = cross * (r * inverse(found.variance))[:, None]
     sigma = np.sqrt(np.vecdot(moves, moves))
     sigma[:, angles] = np.minimum(sigma[:, angles], WIDEST_ANGLE)
-    roots = root_of(found.roots, sigma[:, None] * np.eye(n))
+    roots = tria(found.roots, sigma[:, None] * np.eye(n))
     return GaussianSum.one_each(np.where(np.isfinite(sigma), found.means, np.nan), roots)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from ...arrays import AnyArray, Array
-from ...arrays.roots import triangular
+from ...arrays.roots import tria
 from ...update.points import moved, wrapped
 
 Table = TypeVar("Table", bound=Any)  # a named tuple of arrays, with a row for each component
@@ -77,11 +77,11 @@ class GaussianSum(NamedTuple):
     def root(self) -> Array:
         """The triangular root of each run's covariance, if the means are offsets from its mean."""
         if self.has_one_each:
-            return root_of(self.roots)
+            return tria(self.roots)
         columns = np.concatenate([self.roots, self.means[..., None]], axis=2)
-        columns = columns if self.runs == 1 else root_of(columns)  # fewer to pad
+        columns = columns if self.runs == 1 else tria(columns)  # fewer to pad
         rows = self.padded(columns * np.sqrt(self.weights)[:, None, None]).swapaxes(1, 2)
-        return root_of(rows.reshape(*rows.shape[:2], -1))
+        return tria(rows.reshape(*rows.shape[:2], -1))
 
     def padded(self, values: Array) -> Array:
         """The values with an axis for runs, (runs, largest count, ...), padded with zeros."""
@@ -121,14 +121,6 @@ def widened(roots: Array, columns: int) -> Array:
 def squares(rows: Array) -> Array:
     """The sum of squares along the last axis. For many rows, einsum is quicker."""
     return np.vecdot(rows, rows) if len(rows) < 128 else np.einsum("...i,...i", rows, rows)
-
-
-def root_of(*roots: Array) -> Array:
-    """`tria` for stacks of one length. Its broadcasting would add a sixth to a step's time."""
-    columns = roots[0] if len(roots) == 1 else np.concatenate(roots, axis=2)
-    if columns.shape[1] == 1:
-        return np.sqrt(squares(columns))[..., None]
-    return triangular(columns, np.ones(columns.shape[2]))
 
 
 def normalised(logs: Array, run: AnyArray) -> tuple[Array, Array]:

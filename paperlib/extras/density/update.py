@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...arrays import AnyArray, Array
-from ...arrays.roots import whiten
+from ...arrays.roots import tria, whiten
 from ...filters.belief import InnovationStats
 from ...filters.correction import update_in_blocks
 from ...update.moments import Joint
@@ -16,7 +16,7 @@ from .conditioning import LINEAR, condition
 from .likelihoods import Blocks
 from .reduction import thinned
 from .splitting import LINEAR_SHARE, REACH, Linearised, Lineariser, split
-from .sums import GaussianSum, concatenate, normalised, ranks, root_of, squares, starts, take
+from .sums import GaussianSum, concatenate, normalised, ranks, squares, starts, take
 
 H_TOLERANCE = 0.03  # of (14.11) and (14.16)
 COARSE_ROUNDS = 2  # after these, components are split finely and merged again
@@ -141,11 +141,11 @@ def _posterior(
             # whose weight has moved beyond its components, as the right one may have been dropped.
             own = take(mix.state(), found.source)
             move = (found.means - own.means)[..., None]
-            far = squares(whiten(root_of(own.roots), move)[..., 0]) > REACH**2
+            far = squares(whiten(tria(own.roots), move)[..., 0]) > REACH**2
             lost = (np.bincount(run, weights * far) > 1 / 2)[run] & (done > COARSE_ROUNDS)
             coarse = (stopped & chosen & (epsilon > 1))[found.source]
-            roots = root_of(found.roots)
-            roots[coarse] = root_of(own.roots, move)[coarse]
+            roots = tria(found.roots)
+            roots[coarse] = tria(own.roots, move)[coarse]
             if lost.any():
                 roots[lost] = prior.moments(measured.linearise.angles)[1][run[lost]]
             posterior, widened[run[coarse | lost]] = posterior._replace(roots=roots), True
@@ -182,7 +182,7 @@ def innovation_stats(mix: Linearised, measured: Measurement, done: Updated) -> I
         linear = update_in_blocks(joint, innovation, LINEAR)
         nis, root = linear.summary[:, NIS], linear.innovation_root
     else:
-        root = root_of(np.where(seen[..., None], dz, 0), noise.root * seen[..., None])
+        root = tria(np.where(seen[..., None], dz, 0), noise.root * seen[..., None])
         white = whiten(root, np.where(seen, innovation, 0)[..., None])[..., 0]
         nis = np.where(seen.any(axis=1), np.vecdot(white, white), np.nan)
     used, rejected = (seen & ~done.rejected).any(axis=1), done.rejected.any(axis=1)
