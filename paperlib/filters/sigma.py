@@ -122,8 +122,9 @@ class Filter(BaseFilter):
         transform = self._transform(f, belief)
         predict = self._predict_augmented if self._augmented else self._predict_additive
         mean, propagated = predict(transform)
-        earlier = getattr(self._kept(belief), "extrapolated", False)
-        propagated.extrapolated = transform.extrapolated | earlier
+        propagated.extrapolated = transform.extrapolated
+        if belief.carried and (kept := self._kept(belief)):
+            propagated.extrapolated = transform.extrapolated | kept.extrapolated
         prediction = belief.predicted(mean, None, propagated)
         if propagated.points.signed:
             _check_signed(prediction, propagated.points)
@@ -165,7 +166,7 @@ class Filter(BaseFilter):
 
     def _start(self, belief: Belief, states: SigmaPoints) -> Array:
         """The deviations from which a prediction starts: those kept from the last, or Gaussian."""
-        dx = kept.on_states(states) if (kept := self._kept(belief)) else None
+        dx = kept.on_states(states) if belief.carried and (kept := self._kept(belief)) else None
         return stack_times(belief.root, states.xi) if dx is None else dx
 
     def _kept(self, belief: Belief) -> PropagatedPoints | None:

@@ -75,7 +75,7 @@ def store(track: Track, step: int, runs: slice, belief: Belief) -> None:
         stored.rejected[step, runs, :m] = rejected
     if step == 0:
         track.carried.append((runs, []))
-    last = step == len(track) - 1 and belief.carried is not None and belief.carried.resumable
+    last = belief.carried is not None and belief.carried.resumable and step == len(track) - 1
     track.carried[-1][1].append(belief.carried if last else belief.persistent)
 
 
