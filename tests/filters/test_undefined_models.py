@@ -96,7 +96,7 @@ def test_an_interrupt_is_not_taken_for_a_failure_of_the_model():
         build("h", KeyboardInterrupt).update(PRIOR, 1.7)
 
 
-@pytest.mark.parametrize(("rule", "count", "checks"), [(None, 49, 17), (pl.rules.unscented, 5, 0)])
+@pytest.mark.parametrize(("rule", "count", "checks"), [(None, 49, 18), (pl.rules.unscented, 5, 0)])
 def test_an_explicit_rule_keeps_the_guard_and_its_own_number_of_calls(rule, count, checks):
     calls = []
     counted = [lambda x, name=name: calls.append(name) or x for name in "fh"]
@@ -105,7 +105,7 @@ def test_an_explicit_rule_keeps_the_guard_and_its_own_number_of_calls(rule, coun
         pl.Estimate([0, 0], np.eye(2)), np.eye(2) * 99
     )
     assert calls.count("f") == 2 * count
-    assert calls.count("h") - 2 * count in (checks, 2 * checks)  # along each far correction
+    assert calls.count("h") == 2 * (count + checks)  # along each far correction
     assert track.guarded.all()
 
 

@@ -194,7 +194,8 @@ def _or_gaussian(
 def _scan(run: Callable[[float], Residuals], found: Residuals) -> tuple[float, Residuals]:
     """The first power of 30 that is a likelier factor than 1, which left `found`; or else 1.
 
-    Where the process noise is far too small the likelihood is flat, so no slope leads away.
+    Where the process noise is far too small the likelihood is flat, so no slope leads away. A
+    restart can dent it there, so the search ends only at a loss that grows with the readings.
     """
     for power in range(1, 16):
         try:
@@ -203,7 +204,7 @@ def _scan(run: Callable[[float], Residuals], found: Residuals) -> tuple[float, R
             break
         if there.score > found.score + 0.5:
             return 30.0**power, there
-        if there.score < found.score - 5:
+        if there.score < found.score - np.isfinite(found.values).sum() / 2:
             break
     return 1.0, found
 
