@@ -78,6 +78,7 @@ def lab(lesson, tmp_path):
     kinds = ("CONFIG", "DATA", "RUNTIME")
     env = os.environ | {f"JUPYTER_{kind}_DIR": str(tmp_path / kind) for kind in kinds}
     env |= {"IPYTHONDIR": str(tmp_path / "ipython"), "JUPYTER_PREFER_ENV_PATH": "1"}
+    env["PYTHONPATH"] = os.getcwd()  # the toy's own library, as `make lab` sets it
     command = [sys.executable, "-m", "jupyterlab", "--no-browser", "--allow-root", "--ip=127.0.0.1"]
     command += ["--LabApp.news_url=None", "--LabApp.extension_manager=readonly"]
     command += ["--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate"]
